@@ -32,6 +32,18 @@ class _Task:
         self.span = (0.0, 1.0)
         """Where the step in hand begins, and its size, as shares of the task."""
         self._marks = deque([(self.begun, 0.0)], maxlen=_MARKS)
+        self._compilations: list[float] = []
+        """When each of those under way began. One kernel may need another."""
+        self._compiled_at = -math.inf
+
+    def note_compiling(self, has_begun: bool) -> None:
+        if has_begun:
+            self._compilations.append(time.monotonic())
+        elif self._compilations:
+            lost = (time.monotonic() - self._compilations[0]) * (len(self._compilations) == 1)
+            self._marks = deque([(at + lost, share) for at, share in self._marks], maxlen=_MARKS)
+            self._compiled_at = time.monotonic()
+            self._compilations.pop()
 
     def report(self, done: float, total: float) -> None:
         now, share = time.monotonic(), min(done / total, 1.0)
@@ -42,9 +54,10 @@ class _Task:
 
     @property
     def seconds_left(self) -> float | None:
-        """From the pace of the later half, because the earlier holds compiling and logging."""
+        """From the pace of the later half, because the earlier holds loading and logging."""
         marks, share = list(self._marks), self.share
-        if not share:
+        # Just after compiling, too few slots have gone by to show the pace.
+        if not share or self._compilations or time.monotonic() - self._compiled_at < _PATIENCE:
             return None
         earlier = [mark for mark in marks if mark[1] < share]
         then, share_then = earlier[len(earlier) // 2]
@@ -52,7 +65,8 @@ class _Task:
 
     def __str__(self) -> str:
         if (left := self.seconds_left) is None:
-            return f"{self.label}: {_duration(time.monotonic() - self.begun)} so far"
+            cause = ", compiling on first use" * bool(self._compilations)
+            return f"{self.label}: {_duration(time.monotonic() - self.begun)} so far{cause}"
         return f"{self.label}: {self.share:.0%}, about {_duration(left)} left"
 
 
@@ -171,6 +185,13 @@ def _displayed(display: _Display) -> Iterator[_Display]:
     finally:
         _display.reset(token)
         display.close()
+
+
+def note_compiling(has_begun: bool) -> None:
+    """Time spent compiling says nothing of a task's pace, and is left out of its estimate."""
+    display = _display.get()
+    for task in list(display.tasks) if display else ():
+        task.note_compiling(has_begun)
 
 
 def step(begin: float, size: float, total: float) -> contextlib.AbstractContextManager[None]:

@@ -5,11 +5,24 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from mimolink._base.errors import InputError
+from mimolink._base.progress import note_compiling
 from mimolink._compiled.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        note_compiling(True)
+
+    def on_end(self, _: object) -> None:
+        note_compiling(False)
+
+
+event.register("numba:compile", _Compilations())
 
 
 def jit(**options: Any) -> Callable[[Function], Function]:
