@@ -30,8 +30,7 @@ class Score:
         frame_bits: int | None = None,
     ) -> None:
         self._frame, self._observer = frame, observer
-        self.caveats: list[str] = []
-        """Of the run's agents."""
+        self.agents_caveats: list[str] = []
         self.reader: TextReader | TelegramReader | None = None
         if frame.checked:
             self.reader = TelegramReader(frame.checked, frame.streams * frame.table.bits)
@@ -57,6 +56,10 @@ class Score:
         self._last_wrong_frame = [-1] * frame.streams
         self._confusion = np.zeros((batches, frame.streams, order, order), np.int64)
         self._is_one_frame = frame.text and not frame_bits
+
+    @property
+    def caveats(self) -> list[str]:
+        return [*self.agents_caveats, *self._information.caveats]
 
     @property
     def slots(self) -> int:

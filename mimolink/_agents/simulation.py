@@ -17,6 +17,7 @@ from mimolink._agents.wiring import Wiring, slot_limit
 from mimolink._base.arrays import Bits, Floats, Ints
 from mimolink._base.errors import deferring_warnings, interruptible
 from mimolink._base.progress import step
+from mimolink._modem.deciding import slots_asked
 from mimolink._modem.interfaces import Samples
 from mimolink._modem.modulation.modulator import Modulator
 
@@ -81,7 +82,9 @@ class _Simulation:
         self._host: AgentHost | None = None
         # A user's modulation may listen to an agent, and so must wait for its slot.
         may_be_early = wiring.world.live or (wiring.timed_blocks and not wiring.agents)
-        self._foresight = wiring.world.foresight * (may_be_early and wiring.modulation is None)
+        self._is_early = (
+            bool(wiring.world.foresight(1)) and may_be_early and wiring.modulation is None
+        )
         self.foretold, self._told = Foretold(observer), 0
         # A recording has no nozzles, and what its agents did is in it already.
         if wiring.agents and wiring.world.nozzles:
@@ -113,7 +116,7 @@ class _Simulation:
             self._observer.cut_short(host.closed)
         if self._failure is not None:
             raise self._failure
-        self._score.caveats += host.supervisor.caveats() if host else []
+        self._score.agents_caveats = host.supervisor.caveats() if host else []
 
     def _watched(self, process: Process) -> Process:
         """SimPy would raise a rebuilt copy of a process's exception; this keeps the original."""
@@ -131,7 +134,7 @@ class _Simulation:
             yield sending.source(wiring.frame, self._ticks, bits)
             modulator = Modulator(wiring.frame.table, wiring.modulation, world.largest_release)
             yield sending.transmitter(
-                modulator, bits, releases, self.foretold if self._foresight else observer
+                modulator, bits, releases, self.foretold if self._is_early else observer
             )
             for number, inbox in zip(wiring.ports(wiring.transmitters), releases, strict=True):
                 yield sending.nozzle(world.nozzles[number], inbox)
@@ -169,16 +172,16 @@ class _Simulation:
         """At a slot's edge: close slot m, wait for its decision, then release for slot m + 1."""
         env, wiring, host = self._env, self._wiring, self._host
         world, frame, sends = wiring.world, wiring.heard_frame, wiring.sends
-        is_threaded = bool(self._foresight) and not world.live
+        is_threaded = self._is_early and not world.live
         largest = world.largest_block * (_THREADED_BLOCKS if is_threaded else 1)
         sizer = BlockSizer(min(wiring.block or largest, largest), wiring.timed_blocks)
         # A receiver on its own cannot know when the frame will come, so it listens until it has.
         sending_until, limit = 0, math.inf
         if world.nozzles:
-            patience = getattr(wiring.decider, "patience", 0)
+            patience = slots_asked(wiring.decider, "patience")
             sending_until = frame.slots or 0
             limit = slot_limit(frame, wiring.symbol_time, world.sampled, patience)
-        if sends and self._foresight and world.live:
+        if sends and self._is_early and world.live:
             self._tell(Block(0, 0))
         yield host.edges.start_of(0) if host else env.timeout(-env.now)
         world.advance(0)
@@ -211,11 +214,9 @@ class _Simulation:
     def _tell(self, block: Block) -> None:
         """Have the source send up to the block's end, and on for as far as the world wants."""
         end = block.first_slot + block.slots
-        if self._foresight:
+        if self._is_early:
             self.foretold.begin(end)
-            ahead = self._foresight
-            if not self._wiring.world.live:  # slow runs have small blocks, to show progress
-                ahead = ahead * block.slots // self._wiring.world.largest_block
+            ahead = self._wiring.world.foresight(block.slots)
             block = Block(self._told, max(end + ahead - self._told, 0))
             self._told += block.slots
         if block.slots:

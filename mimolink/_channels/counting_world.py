@@ -74,16 +74,20 @@ class CountingWorld(World):
         detailed = genie or explained_slots > 0
         cells = transmitters * receivers // 2 if detailed else 1
         self.largest_block = max(1, _CELLS_PER_BLOCK // max(cells, transmitters, receivers))
+        self._blocks_ahead = 0
         if getattr(channel, "kind", None) == "particle":  # so that progress and Ctrl-C are seen
             walked = _WALKED_MOLECULES_PER_BLOCK // (setup.molecules * transmitters)
             self.largest_block = max(1, min(self.largest_block, walked))
         elif self.can_preview and setup.threads > 1 and setup.slots > 2 * self.largest_block:
-            self.foresight = self.largest_block * min(setup.threads, _BLOCKS_AHEAD)
+            self._blocks_ahead = min(setup.threads, _BLOCKS_AHEAD)
         self._early: EarlyWork | None = None
 
     def __exit__(self, *failure: object) -> None:
         if self._early:
             self._early.stop()
+
+    def foresight(self, block: int) -> int:
+        return block * self._blocks_ahead
 
     def response(self) -> MeanResponse | None:
         """None where the channel does not know its own."""
@@ -105,7 +109,7 @@ class CountingWorld(World):
             return None
         if self.can_preview:
             told = max((at + len(amounts) for _, at, amounts in self._releases), default=0)
-            if told >= slot + _SLOTS_WORTH_THREADS and self.foresight and not self._early:
+            if told >= slot + _SLOTS_WORTH_THREADS and self._blocks_ahead and not self._early:
                 self._early = EarlyWork(self._setup.threads)
                 self._running.work_early(self._early)
             self._launch()

@@ -91,7 +91,6 @@ class RigWorld(World):
         self.give_up_at = math.inf
         self.lead_in = lead_in_for(setup.symbol_time) if sensors else 0.0
         self.largest_release = largest_spray(channel.spray_time, setup)
-        self.foresight = math.ceil(_FORESIGHT / setup.symbol_time)
         self._rig, self._bench = rig, bench
         self._spray_time, self._symbol_time = channel.spray_time, setup.symbol_time
         self._devices = Devices(rig, bench)
@@ -157,6 +156,9 @@ class RigWorld(World):
     def is_in_volts(self, link: int) -> bool:
         entry = self._rig.sensors[link] if link < len(self._rig.sensors) else SIMULATED
         return isinstance(entry, str) or (isinstance(entry, LineSensor) and bool(entry.scale))
+
+    def foresight(self, block: int) -> int:
+        return math.ceil(_FORESIGHT / self._symbol_time)
 
     def clock(self) -> simpy.Environment:
         return _PacedEnvironment(-self.lead_in, self._wait_until)

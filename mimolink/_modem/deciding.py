@@ -1,5 +1,7 @@
 """Starting a detector and checking its answers, since it may be a user's."""
 
+import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,18 @@ def start_detector(detector: Any, info: LinkInfo) -> Decider:
             "or return an object that has one from start(link)."
         )
     return decider
+
+
+def slots_asked(decider: object, member: str, usual: int = 0) -> int:
+    """A decider's `patience` or `latency`, which a user's may have for some purpose of its own."""
+    slots: Any = getattr(decider, member, usual)
+    try:
+        return max(math.ceil(min(slots, sys.maxsize)), 0)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{type(decider).__name__}.{member} is {slots!r:.60}, and mimolink takes that "
+            "attribute for a number of slots. Make it one, or rename it."
+        ) from None
 
 
 def checked_decisions(answer: Any, streams: int, table: SymbolTable, name: str) -> Decisions:

@@ -196,7 +196,7 @@ class Decisions:
         A statistic at or below it means 1 too, under the paper's two-threshold rule.
     soft : array, default None
         [symbol, stream, bit], for a code: the log-likelihood ratio of a 1 to a 0, or anything in
-        proportion to it.
+        proportion to it. An infinite one counts as ±10,000, and NaN as 0.
 
     Examples
     --------

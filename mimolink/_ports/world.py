@@ -110,10 +110,8 @@ class World:
     """The most slots that one message may carry."""
     largest_release: int = limits.MOLECULES
     """The most that one nozzle may release in a slot."""
-    foresight: int = 0
-    """How many slots ahead it wants those releases that nothing can change."""
     slots_begun: int = 0
-    """Once it has been left: how many of those it got to, which the agents may not have."""
+    """Once it has been left: how many slots it got to, which the agents may not have."""
     can_preview: bool = False
     live: bool = False
     """Whether a device is involved, so that each slot must reach the disk as it happens."""
@@ -124,6 +122,10 @@ class World:
 
     def clock(self) -> simpy.Environment:
         return simpy.Environment(initial_time=-self.lead_in)
+
+    def foresight(self, block: int) -> int:
+        """For how many slots past such a block it wants the releases that nothing can change."""
+        return 0
 
     def advance(self, slot: int) -> Arrivals | None:
         """Bring the world up to the start of `slot`. A device's failure is raised here."""

@@ -194,3 +194,58 @@ def test_a_wrong_answer_of_decode_is_explained():
 
     with pytest.raises(ml.RunError, match=r"Broken\.decode .*only 0s and 1s"):
         ml.run(over_taps(CLEAN, code=Broken()))
+
+
+class Saturating:
+    """Gives a clear bit the soft value `top`, as the logarithm of a chance of 0 would."""
+
+    def __init__(self, top, sign=1):
+        self.top, self.sign = top, sign
+
+    def decide(self, readings):
+        margin = (readings.values - 5) / 2
+        soft = np.where(abs(margin) > 8, np.sign(margin) * self.top, margin)
+        return ml.Decisions(margin >= 0, soft=self.sign * soft)
+
+
+@pytest.mark.parametrize("name", ["hamming", "1/2", "3/4", "codebook", "own"])
+def test_an_infinite_soft_value_does_not_drown_the_doubtful_ones(name):
+    link = {"bits": 6000, "molecules": 10}
+    scenario = over_taps([[[1.0]]], code=CODES[name][0], noise=4.5, link=link)
+    large, endless = (
+        ml.run(scenario.replace(detector=Saturating(top)), log=False) for top in (300, np.inf)
+    )
+    assert large.errors
+    # A word's best two readings may tie to within float32.
+    assert endless.errors == pytest.approx(large.errors, rel=0.02)
+
+
+def test_soft_values_of_the_wrong_sign_are_pointed_out():
+    scenario = over_taps([[[1.0]]], code="hamming", link={"bits": 40, "molecules": 10})
+    backwards = scenario.replace(detector=Saturating(9, sign=-1))
+    for block in (None, 1):
+        with pytest.warns(ml.MimolinkWarning, match="positive one must speak for a 1"):
+            assert ml.run(backwards, block=block).ber == 1
+
+
+def test_a_code_may_have_an_attribute_called_ones():
+    class Weighted(Triple):
+        ones = 1
+
+    scenario = over_taps(SMEARED, noise=5, link={"molecules": 60}, detector="dfe")
+    plain, weighted = (ml.run(scenario.replace(code=code)) for code in (Triple(), Weighted()))
+    assert plain.errors
+    assert weighted.to_dict() == plain.to_dict()
+
+
+@pytest.mark.parametrize("prior", [0.1, 0.5, 0.8])
+def test_detectors_are_told_the_share_of_1s_that_the_convolutional_code_sends(prior):
+    class Told:
+        def start(self, link):
+            self.prior = link.prior
+            return ml.FixedDetector().start(link)
+
+    link = {"bits": 1000, "prior": prior}
+    ml.run(over_taps(CLEAN, code="convolutional", link=link, detector=(told := Told())))
+    # Each output is the parity of five inputs. The tail adds 0.3% of 0s at the most.
+    assert told.prior == pytest.approx((1 - (1 - 2 * prior) ** 5) / 2, abs=0.003 + SIGMAS * 0.002)

@@ -23,7 +23,10 @@ class BlockCode:
     soft: bool = True
 
     @classmethod
-    def of(cls, coder: Any, prior: float, soft: bool = True) -> "BlockCode":
+    def of(
+        cls, coder: Any, prior: float, soft: bool = True, ones: float | None = None
+    ) -> "BlockCode":
+        """Without `ones`, that share is found by encoding."""
         name = type(coder).__name__
         if not all(hasattr(coder, member) for member in ("k", "n", "encode", "decode")):
             raise InputError(
@@ -38,7 +41,7 @@ class BlockCode:
                 f"{name} makes {n} channel bits of {k}, so some are lost. Swap k and n."
             )
         code = cls(coder, k, n, 0.5, soft)
-        return cls(coder, k, n, code._share_of_ones(prior), soft)
+        return cls(coder, k, n, code._share_of_ones(prior) if ones is None else ones, soft)
 
     def encode(self, bits: Bits) -> Bits:
         """From [bit, stream], a whole number of words, to the same."""
@@ -64,8 +67,6 @@ class BlockCode:
 
     def _share_of_ones(self, prior: float) -> float:
         """Over every word, or for a long code over a fixed sample of words."""
-        if hasattr(self.coder, "ones"):
-            return float(self.coder.ones)
         if 2**self.k <= limits.CODEBOOK_WORDS:
             bits = all_words(self.k)
             chances = np.where(bits, prior, 1 - prior).prod(axis=1)

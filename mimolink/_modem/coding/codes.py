@@ -28,6 +28,10 @@ class BuiltInCode(Settings):
         """`bits` is the payload's length, where both ends know it."""
         raise NotImplementedError
 
+    def _share_of_ones(self, prior: float) -> float | None:
+        """Among the channel bits, where a formula gives it."""
+        return None
+
 
 class Hamming(BuiltInCode):
     """Mends one error in each word."""
@@ -66,6 +70,9 @@ class Convolutional(BuiltInCode):
         usual = _BLOCK_FOR_TEXT if bits is None else -(-bits // -(-bits // _USUAL_BLOCK))
         return TerminatedCode(self.block or usual, self.rate, self.interleave)
 
+    def _share_of_ones(self, prior: float) -> float | None:
+        return 0.5 if prior == 0.5 else None
+
 
 def _checked_words(words: tuple[str, ...]) -> tuple[str, ...]:
     if len(words) < 2 or len(words) & (len(words) - 1) or len(words) > limits.CODEBOOK_WORDS:
@@ -99,5 +106,5 @@ class Codebook(BuiltInCode):
 def block_code(code: Any, bits: int | None, prior: float) -> BlockCode | None:
     """From a built-in kind or a user's object."""
     if isinstance(code, BuiltInCode):
-        return BlockCode.of(code._coder(bits), prior, code.soft)
+        return BlockCode.of(code._coder(bits), prior, code.soft, code._share_of_ones(prior))
     return None if code is None else BlockCode.of(code, prior)

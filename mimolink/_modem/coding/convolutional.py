@@ -32,8 +32,6 @@ _STEPS_BETWEEN_RESCALING = 32
 class TerminatedCode:
     """Each block of `k` bits begins and ends in state 0, and is interleaved within itself."""
 
-    ones = 0.5
-
     def __init__(self, k: int, rate: str, interleave: bool) -> None:
         pattern = np.array([list(map(int, row)) for row in PUNCTURING[rate]], bool).T
         self._places = np.flatnonzero(np.resize(pattern, (k + TAIL, 2)))

@@ -118,6 +118,6 @@ def _run(point: Point, replication: int, rule: StoppingRule) -> Counts:
         watch = _BudgetWatch(score, rule)
         with contextlib.suppress(_BudgetSpent):
             run_agents(wiring, watch if rule.may_cut else Observer(), score)
-    caveats = caveats_of(wiring, score) if watch.batches is None else []
+    caveats = caveats_of(wiring, score) if watch.batches is None else score.caveats
     bits, errors = (counts[: watch.batches].sum(axis=1) for counts in (score.bits, score.errors))
     return Counts(bits, errors, tuple(caveats), tuple(generators), score.totals(watch.batches))
