@@ -164,8 +164,9 @@ class Modulation(Protocol):
 
     Notes
     -----
-    Optional members, for one that keeps state:
+    Optional members, the last two for one that keeps state:
 
+    - `species` names the one that a table of one species releases. Without it, the first.
     - `start(link: LinkInfo)` is called before each run, as for a `Detector`.
     - `modulate(symbols)` goes from the next [symbol, stream] to whole molecules [slot, nozzle], or
       [slot, nozzle, species]. It sees each symbol once and in order, the pilot's too. Detectors

@@ -87,6 +87,12 @@ def inherits(component: object, method: str) -> bool:
     return isinstance(component, Settings) and str(home).startswith("mimolink.")
 
 
+def gives_waveforms(channel: object) -> bool:
+    """The tabletop, or an object that stands for it. One that counts may well `connect` too."""
+    counts = hasattr(channel, "start") or hasattr(channel, "transmit") or knows_its_taps(channel)
+    return isinstance(channel, TabletopChannel) or (hasattr(channel, "connect") and not counts)
+
+
 def is_uncoded(section: str, table: Mapping[str, Any]) -> bool:
     """The kind "none" lets a sweep set the uncoded link beside the codes."""
     return section == "code" and plain_word(table.get("kind")) == "none"

@@ -225,7 +225,7 @@ class Scenario(Settings):
 
     @property
     def _sampled(self) -> bool:
-        return hasattr(self.channel, "connect")
+        return kinds.gives_waveforms(self.channel)
 
     @property
     def _own_components(self) -> dict[str, Any]:

@@ -192,3 +192,25 @@ def test_work_in_threads_leaves_warnings_and_blas_as_they_were():
         before = (threadpool_info(), warnings.filters[:], warnings._showwarnmsg_impl)
         list(pool.map(work, (0, 1)))
         assert (threadpool_info(), warnings.filters, warnings._showwarnmsg_impl) == before
+
+
+def test_a_channel_that_counts_may_have_methods_called_connect_and_step():
+    class Simulator(ml.ExactChannel):
+        def connect(self):
+            raise AssertionError
+
+        def step(self):
+            raise AssertionError
+
+    own = SHORT.replace(channel=Simulator())
+    assert ml.run(own).to_dict() == ml.run(SHORT).to_dict()
+    assert ml.channel_response(own, 0.1).method == "exact"
+
+
+@pytest.mark.parametrize("member", ["patience", "latency"])
+def test_a_wait_that_is_no_number_is_refused_by_name(member):
+    detector = types.SimpleNamespace(decide=lambda readings: readings.values > 80, **{member: None})
+    relay = ml.Relay(transmitters=[1], receivers=[0], detector=detector)
+    sections = {"detector": detector} if member == "patience" else {"agents": [relay]}
+    with pytest.raises(ml.InputError, match=f"{member} is None"):
+        ml.run(SHORT.replace(**sections))

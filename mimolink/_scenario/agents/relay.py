@@ -17,7 +17,7 @@ from mimolink._base import limits
 from mimolink._base.arrays import Array, Bits, Floats
 from mimolink._base.errors import InputError, RunError
 from mimolink._base.settings import Number, Whole, Word
-from mimolink._modem.deciding import checked_decisions, start_detector
+from mimolink._modem.deciding import checked_decisions, slots_asked, start_detector
 from mimolink._modem.interfaces import LinkInfo, Readings
 from mimolink._modem.modulation.symbol_table import SymbolTable
 from mimolink._modem.views import WholeSymbols
@@ -111,10 +111,8 @@ class Relay(BuiltInAgent):
 
     def _needed_delay(self, link: LinkInfo) -> int:
         decider = self._started(link) if self.mode == "decode" else None
-        lag, length = (
-            getattr(decider, "latency", getattr(decider, "patience", 0)),
-            link.table.shape[1],
-        )
+        lag = slots_asked(decider, "latency", slots_asked(decider, "patience"))
+        length = link.table.shape[1]
         return int(length * (1 + math.ceil(lag / length)))
 
     def _decode(self, node: Node) -> Process:

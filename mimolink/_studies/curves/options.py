@@ -13,6 +13,7 @@ from mimolink._base.errors import InputError, suggest, warn
 from mimolink._base.settings import plain_word, species_number
 from mimolink._base.units import count_option, quantity_option, to_unit
 from mimolink._channels.curves import CUSTOM, WALKS, Recipe
+from mimolink._channels.particle import ParticleChannel
 from mimolink._scenario.agreements import sample_times
 from mimolink._scenario.kinds import inherits
 from mimolink._scenario.loading import as_scenario
@@ -83,7 +84,7 @@ def checked_recipe(
 
     count = usual.molecules if molecules is None else molecules
     if chosen == "fixed-step" and step is None:
-        step = getattr(scenario.channel, "step", None) or PAPER_STEP
+        step = fixed_step(channel) or PAPER_STEP
     return Recipe(
         method=chosen,
         channel=channel,
@@ -93,6 +94,10 @@ def checked_recipe(
         threads=core_count(threads),
         progress=progress,
     )
+
+
+def fixed_step(channel: object) -> float | None:
+    return channel.step if isinstance(channel, ParticleChannel) else None
 
 
 def as_duration(given: object, name: str) -> float | None:

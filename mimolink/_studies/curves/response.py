@@ -20,6 +20,7 @@ from mimolink._studies.curves.options import (
     checked_recipe,
     counting_scenario,
     describe,
+    fixed_step,
     share_word,
 )
 
@@ -184,7 +185,7 @@ def channel_response(
 
 def response_recipe(scenario: Scenario, method: str | None, **options: Any) -> Recipe:
     channel = scenario.channel
-    kind = "fixed-step" if getattr(channel, "step", None) else getattr(channel, "kind", None)
+    kind = "fixed-step" if fixed_step(channel) else getattr(channel, "kind", None)
     usual = Recipe(method=kind if kind in METHODS else "exact", molecules=_DEFAULT_MOLECULES)
     return checked_recipe(scenario, usual, METHODS, method, **options)
 
