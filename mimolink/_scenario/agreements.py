@@ -15,7 +15,7 @@ from mimolink._modem.framing.frame import Frame, Payload, preamble
 from mimolink._modem.framing.telegram import Telegram
 from mimolink._modem.interfaces import LinkInfo
 from mimolink._modem.modulation.symbol_table import SymbolTable
-from mimolink._modem.threshold.weights import nearest_receivers
+from mimolink._modem.pairing import nearest_receivers
 from mimolink._ports.world import ChannelSetup
 from mimolink._scenario.kinds import inherits
 from mimolink._scenario.scenario import Scenario

@@ -25,7 +25,7 @@ from mimolink._events.recorder import Event
 from mimolink._events.schema import SymbolShape, opening_event
 from mimolink._modem.framing.frame import Frame
 from mimolink._modem.framing.telegram_reader import TelegramReader
-from mimolink._modem.threshold.weights import receivers_to_watch
+from mimolink._modem.pairing import receivers_to_watch
 from mimolink._scenario.agreements import sample_times
 from mimolink._scenario.assembly import WorldFactory, assemble
 from mimolink._scenario.journal import SLOTS_FOR_PICTURE, Journal

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 
 from mimolink._base.errors import InputError
 from mimolink._physics.walk.arena import arena_for
-from mimolink._physics.walk.hits import absorbed_fractions, first_hits
+from mimolink._physics.walk.hits import absorbed_fractions
 from tests.support.first_hitting import (
     REFERENCES,
     TIMES,
+    first_hits,
     one_sphere,
     rectangle,
     scaled,
@@ -177,7 +178,6 @@ def test_an_interrupt_stops_every_thread():
         ((PAPER, [2], [1], [1], 1.0), "no transmitter"),
         ((PAPER, [0], [-1], [1], 1.0), "negative count"),
         ((PAPER, [0, 1], [1], [1], 1.0), "per release"),
-        ((PAPER, [0], [1], [1], math.nan), "horizon"),
         ((rectangle(flow=(1e18, 0, 0)), [0], [1], [1], 1.0), "cannot resolve"),
         ((rectangle(diffusion=1e-300), [0], [1], [1], 1.0), "units"),
     ],
@@ -185,3 +185,8 @@ def test_an_interrupt_stops_every_thread():
 def test_refuses_what_it_cannot_walk(job, message):
     with pytest.raises(InputError, match=message):
         first_hits(*job)
+
+
+def test_refuses_a_time_that_is_no_number():
+    with pytest.raises(InputError, match="times of 0 or more"):
+        absorbed_fractions(PAPER, [math.nan], 1, 1)

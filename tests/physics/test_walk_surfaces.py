@@ -11,8 +11,8 @@ from scipy import special, stats
 import mimolink as ml
 from mimolink._physics.solver.inversion import exact_curves
 from mimolink._physics.walk import following
-from mimolink._physics.walk.hits import absorbed_fractions, first_hits
-from tests.support.first_hitting import within_sampling_error
+from mimolink._physics.walk.hits import absorbed_fractions
+from tests.support.first_hitting import first_hits, within_sampling_error
 from tests.support.statistics import FALSE_ALARM
 from tests.support.surface_scenes import (
     REFERENCES,

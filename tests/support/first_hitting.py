@@ -4,6 +4,9 @@ import numpy as np
 from scipy import special, stats
 
 from mimolink._physics.scene import Scene
+from mimolink._physics.walk.following import Inquiry
+from mimolink._physics.walk.hits import at_receivers, follow_releases
+from mimolink._physics.walk.jobs import Releases
 
 
 def scene(sources, centers, radii, diffusion=50.0, flow=(0, 0, 0), degradation=0.0):
@@ -110,3 +113,16 @@ def within_sampling_error(found, expected, molecules):
     low, high = np.clip(expected - 1e-7, 0, 1), np.clip(expected + 1e-7, 0, 1)
     tails = stats.binom.cdf(counts, molecules, low), stats.binom.sf(counts - 1, molecules, high)
     return bool(np.min(tails) > 1e-3 / (2 * counts.size))
+
+
+def first_hits(setup, sources, counts, seeds, horizon, **options):
+    """Each molecule's receiver and time, or -1 and inf if none by then, release after release."""
+    releases = Releases.of(setup, sources, counts, seeds)
+    receiver, time = np.empty(releases.total, np.int32), np.empty(releases.total)
+
+    def keep(news):
+        part = slice(news.first, news.first + len(news.time))
+        receiver[part], time[part] = at_receivers(setup, news)
+
+    follow_releases(setup, releases, Inquiry(horizon=horizon), keep, **options)
+    return receiver, time

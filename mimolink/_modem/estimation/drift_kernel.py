@@ -9,6 +9,10 @@ from mimolink._compiled.jit import jit
 
 Drift = tuple[float, float, float, float, float]
 """The gain, the baseline, and their covariance as gain², gain × baseline and baseline²."""
+_LEAST_GAIN = 0.02
+"""Of the fitted one. At 0 the gain could never move again, as its steps are relative."""
+_FIRST_DOUBT = 200
+"""The first gain and baseline are as uncertain as after this many slots of wandering."""
 
 
 @jit(inline="always")
@@ -48,7 +52,7 @@ def filter_drift(
     after each slot. The steps are variances per slot, the gain's relative to its square.
     """
     gain, baseline, likelihood = first[0], first[1], 0.0
-    gg, gb, bb = 200 * gain_step * gain * gain, 0.0, 200 * baseline_step
+    gg, gb, bb = _FIRST_DOUBT * gain_step * gain * gain, 0.0, _FIRST_DOUBT * baseline_step
     for slot in range(signal.shape[1]):
         ahead[slot, 0], ahead[slot, 1] = gain, baseline
         ahead[slot, 2], ahead[slot, 3], ahead[slot, 4] = gg, gb, bb
@@ -65,7 +69,7 @@ def filter_drift(
             spread *= variance
             gain, baseline, gg, gb, bb = corrected(drift, x, error, variance)
         likelihood -= math.log(spread)
-        gain = max(gain, 0.02)
+        gain = max(gain, _LEAST_GAIN)
         after[slot, 0], after[slot, 1] = gain, baseline
         after[slot, 2], after[slot, 3], after[slot, 4] = gg, gb, bb
         gg += gain_step * gain * gain
@@ -84,6 +88,6 @@ def smooth_drift(ahead: Floats, after: Floats) -> Floats:
         baseline = path[slot + 1, 1] - ahead[slot + 1, 1]
         determinant = gg * bb - gb * gb
         u, v = (bb * gain - gb * baseline) / determinant, (gg * baseline - gb * gain) / determinant
-        path[slot, 0] = max(after[slot, 0] + after[slot, 2] * u + after[slot, 3] * v, 0.02)
+        path[slot, 0] = max(after[slot, 0] + after[slot, 2] * u + after[slot, 3] * v, _LEAST_GAIN)
         path[slot, 1] = after[slot, 1] + after[slot, 3] * u + after[slot, 4] * v
     return path

@@ -33,6 +33,15 @@ least error of timing or change of shape overturns.
 """
 _LOOSENESS = 0.15
 """And as if a pulse could be off, at any point of its slot, by this share of its height."""
+_MOST_LEVERAGE = 0.8
+"""A slot that alone sets a coefficient says nothing of the noise, and must not blow it up."""
+_IMAGINED_SLOTS = 6
+"""Of average noise. They keep a short pilot from ruling anything out."""
+_NOISE_ROUNDS = 8
+_ACTIVITY_REACH = 24
+"""In slots, to each side."""
+_ONE_DEVIATION = 0.68
+"""The share of normal errors within one, so that this quantile of their squares is the variance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +70,7 @@ class ResponseFit:
 
 
 def fit_response(terms: Terms, trust: Floats, rounds: int) -> ResponseFit:
-    """Fit the coefficients, the drift and the noise in turn."""
+    """Fit the coefficients, the drift and the noise in turn. The drift begins in round two."""
     points, slots, spans = terms.earlier.shape
     is_waveform = points > 1
     is_seen = ~np.isnan(terms.seen)
@@ -106,7 +115,7 @@ def fit_response(terms: Terms, trust: Floats, rounds: int) -> ResponseFit:
             gains, baselines = gains / gain, baselines - baseline
             widths[spans:-1] *= gain**2
         # Each error as it would be had its slot been left out of the fit.
-        squares = (errors / (1 - np.minimum(leverage, 0.8))) ** 2
+        squares = (errors / (1 - np.minimum(leverage, _MOST_LEVERAGE))) ** 2
         squares += dither * (1 + (earlier**2 / span_widths).sum(axis=1, keepdims=True))
         if is_waveform:
             heights = np.abs(taps[:, :links] @ terms.bits[:, :links].T).max(axis=0)
@@ -141,8 +150,11 @@ def _activity(points: Floats) -> Floats:
     """The mean square of the change from one slot to the next, around each slot."""
     changes = np.mean(np.diff(points, axis=1, prepend=points[:, :1]) ** 2, axis=0)
     changes = np.minimum(changes, 2 * np.quantile(changes, 0.85))
-    taper = np.hanning(49)
-    near, weight = (np.convolve(each, taper)[24:-24] for each in (changes, np.ones(len(changes))))
+    taper = np.hanning(2 * _ACTIVITY_REACH + 1)
+    near, weight = (
+        np.convolve(each, taper)[_ACTIVITY_REACH:-_ACTIVITY_REACH]
+        for each in (changes, np.ones(len(changes)))
+    )
     return np.asarray(near / weight)
 
 
@@ -191,16 +203,15 @@ def _fit_noise(
     """The squared scale of Student's t, as a sum of terms that are none of them negative."""
     slots = len(gains)
     if not turn:
-        variances = np.quantile(squares, 0.68, axis=1, keepdims=True) + _SMALLEST_VARIANCE
+        variances = np.quantile(squares, _ONE_DEVIATION, axis=1, keepdims=True) + _SMALLEST_VARIANCE
     squares = squares * (freedom + 1) / (freedom + squares / variances) * is_seen
     mean = squares.sum(axis=1, keepdims=True) / np.maximum(is_seen.sum(axis=1, keepdims=True), 1)
-    # A few imagined slots of average noise keep a short pilot from ruling anything out.
-    doubt = 6 / (6 + slots)
+    doubt = _IMAGINED_SLOTS / (_IMAGINED_SLOTS + slots)
     squares = (1 - doubt) * np.where(is_seen, squares, mean) + doubt * mean + _SMALLEST_VARIANCE
     parts = _noise_parts(gains, recent)
     shares = np.concatenate([[0.4, 0.2], np.full(recent.shape[1], 0.8 / recent.shape[1])])
     noise = (mean + _SMALLEST_VARIANCE) * shares
-    for _ in range(8):
+    for _ in range(_NOISE_ROUNDS):
         precision = 1 / (noise @ parts.T)
         noise = noise * (squares * precision**2 @ parts + 1e-30) / (precision @ parts + 1e-30)
     return noise, noise @ parts.T

@@ -14,7 +14,9 @@ NOISY_LAGS = 3
 """The bits of this many slots add to the noise."""
 CONTEXT = LAG_EDGES[-1]
 """The slots before the first one predicted that any term can reach."""
-_LEVEL_WIDTH = 0.5
+_FIRST_WIDTH, _WIDTH_FALL, _LEVEL_WIDTH = 4, 0.6, 0.5
+"""Prior variances, over that of the readings: of the newest bit's tap, its factor from each span of
+lags to the next, and of the tap's change with the level."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ def build_terms(
     seen: Floats, points: Floats, level: Floats, bits: Array, order: Order, closeness: Floats
 ) -> Terms:
     """`points` and `bits` begin `CONTEXT` slots before `seen` and `level`."""
-    by_lag = np.append(4 * 0.6 ** np.arange(order.lags), _LEVEL_WIDTH)
+    by_lag = np.append(_FIRST_WIDTH * _WIDTH_FALL ** np.arange(order.lags), _LEVEL_WIDTH)
     return Terms(
         seen=seen.T,
         earlier=earlier_means(points, order.spans),

@@ -5,6 +5,11 @@ import numpy as np
 from mimolink._base.arrays import Floats
 from mimolink._modem.estimation.response_terms import CONTEXT
 
+_WILD = 6
+"""A point this many usual ranges from their middle is a fault of the sensor, and no pulse."""
+_USUAL = (0.03, 0.97)
+"""The quantiles that bound the usual range."""
+
 
 class History:
     """The latest slots in units of the pilot's spread, after `CONTEXT` older or imagined ones."""
@@ -29,7 +34,7 @@ class History:
         """A point far outside the usual range counts as lost."""
         stream = np.append(self.points[-1, -1], (points - self._centre) / self.scale)
         low, high = self._plausible
-        is_lost = ~(np.abs(stream - (low + high) / 2) < 6 * (high - low))
+        is_lost = ~(np.abs(stream - (low + high) / 2) < _WILD * (high - low))
         filled = stream[np.maximum.accumulate(np.where(is_lost, 0, np.arange(len(stream))))]
         self.points = np.concatenate([self.points, filled[1:].reshape(points.shape)])
         self.is_lost = np.concatenate([self.is_lost, is_lost[1:].reshape(points.shape)])
@@ -41,12 +46,12 @@ class History:
         )
 
     def update_range(self) -> None:
-        low, high = np.quantile(self.points[CONTEXT:], [0.03, 0.97])
+        low, high = np.quantile(self.points[CONTEXT:], _USUAL)
         self._range = self._plausible = (low, max(high, low + 1))
 
     def widen_range(self) -> None:
         """Accept readings that have drifted, but keep the levels' scale, which was fitted."""
-        low, high = np.quantile(self.points[CONTEXT:], [0.03, 0.97])
+        low, high = np.quantile(self.points[CONTEXT:], _USUAL)
         self._plausible = (min(low, self._range[0]), max(high, self._range[1]))
 
     def seen(self, count: int) -> Floats:

@@ -8,10 +8,15 @@ from mimolink._base.arrays import Array, Bits, Floats
 from mimolink._base.errors import InputError
 from mimolink._modem.estimation.slot_series import SlotSeries
 from mimolink._modem.interfaces import LinkInfo
+from mimolink._modem.pairing import is_paired, own_receivers
 
 MOST_TRANSMITTERS = 32
 GUESSED_SLOTS = 24
 """Without a pilot, a threshold decides this many slots to learn from."""
+_CROSS_TALK = 0.02
+"""The prior variance of another nozzle's taps, as a share of the own one's: a seventh in size."""
+_KEPT_LEVELS = (0, 0.15, 0.3, 0.6, 1)
+"""Trial shares of the level at which a slot starts, from its rise alone to its plain mean."""
 
 
 def check_trainable(link: LinkInfo, purpose: str, other_way: str) -> None:
@@ -35,17 +40,11 @@ def can_train(preamble: Bits) -> bool:
     return bool(slots >= 6 + 2 * transmitters and ones.min() >= 2 and ones.max() <= slots - 2)
 
 
-def own_receivers(link: LinkInfo) -> tuple[int, ...] | None:
-    """Each transmitter's, where the layout says."""
-    is_square = link.transmitters == link.receivers
-    return link.pairs or (tuple(range(link.receivers)) if is_square else None)
-
-
 def closeness(link: LinkInfo) -> Floats:
     """Weights on the prior, [receiver, transmitter]. They part nozzles that send one pilot."""
     weights = np.ones((link.receivers, link.transmitters))
-    for transmitter, receiver in enumerate(own_receivers(link) or ()):
-        weights[receiver] = np.where(np.arange(link.transmitters) == transmitter, 1.0, 0.02)
+    for transmitter, receiver in enumerate(own_receivers(link) if is_paired(link) else ()):
+        weights[receiver], weights[receiver, transmitter] = _CROSS_TALK, 1.0
     return weights
 
 
@@ -59,9 +58,9 @@ def guess_bits(rises: Floats, slots: Floats, link: LinkInfo) -> Bits:
     means = np.where(is_seen, slots, 0).sum(axis=2) / np.maximum(is_seen.sum(axis=2), 1)
     kinks = SlotSeries(slots)(slots)[link.receivers :]
     guessed = np.zeros((len(rises), link.transmitters), np.uint8)
-    for transmitter, r in enumerate(own_receivers(link) or [0]):
+    for transmitter, r in enumerate(own_receivers(link)):
         agreed = link.preamble[: len(rises), transmitter]
-        signs = [rises[:, r] + kept * (means - rises)[:, r] for kept in (0, 0.15, 0.3, 0.6, 1)]
+        signs = [rises[:, r] + kept * (means - rises)[:, r] for kept in _KEPT_LEVELS]
         signs += [np.nan_to_num(each[:, 0]) for each in kinks[r : r + 1]]
         _, guessed[:, transmitter] = max(
             (_split(sign, agreed) for sign in signs), key=itemgetter(0)
@@ -81,5 +80,5 @@ def _split(values: Floats, agreed: Bits) -> tuple[float, Array]:
 
 
 def _can_guess(link: LinkInfo) -> bool:
-    has_sensors = link.transmitters == 1 or own_receivers(link) is not None
+    has_sensors = link.transmitters == 1 or is_paired(link)
     return bool(link.sampled and has_sensors and link.preamble.any(axis=0).all())

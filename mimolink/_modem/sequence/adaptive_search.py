@@ -34,6 +34,10 @@ _LIVELY = 0.4
 """And excite this share of the taps. Random bits give 0.9, or half that from one nozzle of two."""
 _SPELL = 64
 """Slots for each transmitter, about seven a tap, in which random bits excite every tap."""
+_FITS_A_WAVEFORM_WINDOW, _FITS_WHILE_GROWING = 8, 12
+"""Early on, a fit comes whenever the slots have grown by a twelfth."""
+_MOST_SEPARATING_LAGS = 5
+"""Later terms are means over several slots."""
 
 
 class AdaptiveSearch:
@@ -79,8 +83,9 @@ class AdaptiveSearch:
         return np.concatenate(ratios)
 
     def _stride(self) -> int:
-        longest = self._window // 8 if self._is_sampled else self._window
-        return -(-min(max(self.trellis.slots // 12, 2), longest) // self._length) * self._length
+        longest = self._window // _FITS_A_WAVEFORM_WINDOW if self._is_sampled else self._window
+        slots = min(max(self.trellis.slots // _FITS_WHILE_GROWING, 2), longest)
+        return -(-slots // self._length) * self._length
 
     def _symbol_lags(self, lags: int) -> int:
         return -(-(lags - 1) // self._length) + 1
@@ -154,7 +159,7 @@ class AdaptiveSearch:
         if self._is_sampled:
             trust = np.minimum(self.certainty[CONTEXT:], self.certainty[CONTEXT - 1 : -1])
         self.fits = [
-            _fit(history, self.bits, trust, self._order, weights)
+            _fitted(history, self.bits, trust, self._order, weights)
             for history, weights in zip(self.histories, self._closeness, strict=True)
         ]
 
@@ -198,7 +203,7 @@ def separation(points: Floats, bits: Array, weights: Floats, memory: int) -> flo
     `points` are one receiver's [slot, point], and `weights` its row of `closeness`.
     """
     order = Order.for_slots(*bits.shape)
-    fit = _fit(
+    fit = _fitted(
         History(points),
         np.pad(bits, ((CONTEXT, 0), (0, 0))),
         np.ones(len(bits)),
@@ -206,7 +211,8 @@ def separation(points: Floats, bits: Array, weights: Floats, memory: int) -> flo
         weights,
         rounds=3,
     )
-    taps = fit.taps.reshape(len(fit.taps), -1, bits.shape[1])[:, : min(memory + 1, order.lags, 5)]
+    lags = min(memory + 1, order.lags, _MOST_SEPARATING_LAGS)
+    taps = fit.taps.reshape(len(fit.taps), -1, bits.shape[1])[:, :lags]
     energy = (taps**2).sum(axis=1) * np.mean(fit.gains**2)
     return float((energy / fit.variances.mean(axis=1, keepdims=True)).sum(axis=0).max())
 
@@ -221,7 +227,7 @@ def compile_kernels() -> None:
     trellis.use(trellis.model)
 
 
-def _fit(
+def _fitted(
     history: History, bits: Array, trust: Floats, order: Order, weights: Floats, rounds: int = 5
 ) -> ResponseFit:
     history.update_range()

@@ -22,6 +22,10 @@ from mimolink._theory.taps import SINGLE_LAGS, Taps
 _FEWEST_EXACT_LAGS = 32
 _TAIL_BIN_GROWTH = 1.1
 _ROUNDING_VARIANCE = 1 / 12
+_AS_GOOD = 0.95
+"""An earlier reading with this share of the best one's merit is taken, since it waits less."""
+_FELT = 0.02
+"""In standard deviations of a count. A smaller tap joins the tail's bins."""
 
 
 class KnownChannelDecider:
@@ -79,14 +83,14 @@ def _best_shifts(link: LinkInfo, taps: Floats, memory: int) -> Ints:
         early = np.cumsum(means.sum(axis=2), axis=0) - means.sum(axis=2)
         eye = np.sqrt(searched) - 2 * max(link.prior, 1 - link.prior) * early
         merit = np.maximum(merit, np.maximum(eye, 0) ** 2 / noise)
-    return np.asarray(np.argmax(merit >= 0.95 * merit.max(axis=0), axis=0))
+    return np.asarray(np.argmax(merit >= _AS_GOOD * merit.max(axis=0), axis=0))
 
 
 def _exact_lags(link: LinkInfo, response: Taps, taps: Floats) -> int:
     """Enough that a bit more or less in the tail is lost in the noise of counting."""
     heights = link.molecules * response.heights.max(axis=2)
     noise = np.sqrt(_added_variance(link) + link.prior * link.molecules * taps.sum(axis=(0, 2)))
-    felt = np.flatnonzero((heights > 0.02 * noise).any(axis=1))
+    felt = np.flatnonzero((heights > _FELT * noise).any(axis=1))
     lags = min(int(felt.max(initial=0)) + 1, SINGLE_LAGS)
     return max(lags, _FEWEST_EXACT_LAGS)
 

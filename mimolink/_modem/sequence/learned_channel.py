@@ -26,6 +26,10 @@ _LATEST_COUNTS = 12
 """The response may begin this many slots after the release."""
 _LATEST_WAVEFORM = 1
 _POWERS = (1.0, 0.85, 0.7, 0.55, 0.4)
+"""Trial laws of a sensor's reading against the amount, from linear to strongly saturating."""
+_SLOTS_FOR_SHIFTS = 256
+_AS_GOOD = 0.7
+"""Reading early costs a little and reading late costs much, so it takes a clear gain to move."""
 
 
 class LearnedChannelDecider:
@@ -69,6 +73,10 @@ class LearnedChannelDecider:
         return self._begin(self.patience)
 
     def flush(self) -> Decisions:
+        with one_blas_thread():
+            return self._decisions(self._rest())
+
+    def _rest(self) -> Floats:
         ratios = [self._no_ratios]
         if self._held:
             slots = sum(len(held.values) for held in self._held)
@@ -77,7 +85,7 @@ class LearnedChannelDecider:
         if self._running:
             aligner, search = self._running
             ratios += [search.advance(aligner.flush()), search.trellis.open_ratios()]
-        return self._decisions(np.concatenate(ratios))
+        return np.concatenate(ratios)
 
     def _decisions(self, ratios: Floats) -> Decisions:
         if self._running:
@@ -130,7 +138,7 @@ def as_sensed(link: LinkInfo, points: Floats, symbols: Bits) -> LinkInfo:
 def _best_shifts(points: Floats, bits: Floats, link: LinkInfo, memory: int) -> Ints:
     """For each receiver, how many slots late it is best read."""
     shifts = np.arange(len(points) - len(bits) + 1)
-    bits, points = bits[:256], pooled(points, MOST_POINTS)
+    bits, points = bits[:_SLOTS_FOR_SHIFTS], pooled(points, MOST_POINTS)
     merits = np.zeros((len(shifts), link.receivers))
     for shift in shifts:
         shifted = points[shift:]
@@ -138,7 +146,6 @@ def _best_shifts(points: Floats, bits: Floats, link: LinkInfo, memory: int) -> I
             merits[shift, receiver] = separation(
                 shifted[: len(bits), receiver], bits, weights, memory
             )
-    # Reading early costs a little and reading late costs much, so it takes a clear gain to move.
-    # Not so for feedback alone on counts: an error made before the peak spoils the next bits.
-    as_good = 0.7 if memory or link.sampled else 1.0
+    # Feedback alone on counts reads at the peak, as an error made before it spoils the next bits.
+    as_good = _AS_GOOD if memory or link.sampled else 1.0
     return np.asarray(np.argmax(merits >= as_good * merits.max(axis=0), axis=0))

@@ -13,6 +13,9 @@ from mimolink._modem.sequence.learned_channel import as_sensed
 from mimolink._modem.sequence.trellis_model import Search
 from mimolink._modem.views import slot_shares
 
+_WORST_MISFIT = 25
+"""Five standard deviations. One wild point then cannot condemn its slot."""
+
 
 class Rereading(AdaptiveSearch):
     """One fit to all of `symbols`, and then a search of all the slots, which may be more."""
@@ -34,7 +37,7 @@ class Rereading(AdaptiveSearch):
 
         It is that of the sensor explained worst. No slots may have come after the symbols.
         """
-        squares = (np.nan_to_num(each).clip(max=25) for each, _, _ in self._errors())
+        squares = (np.nan_to_num(each).clip(max=_WORST_MISFIT) for each, _, _ in self._errors())
         return np.asarray(np.max([each.mean(axis=0) for each in squares], axis=0))
 
     def surprises(self) -> Floats:
@@ -61,7 +64,7 @@ class Rereading(AdaptiveSearch):
         super()._fit()
 
     def _stride(self) -> int:
-        return 10**12
+        return 10**12  # it never fits again
 
 
 def shows_response(symbols: Bits, link: LinkInfo) -> float:

@@ -10,6 +10,8 @@ from mimolink._modem.threshold.weights import link_model, zero_forcing
 from mimolink._theory.moments import output_moments
 
 _CANDIDATES = 1000
+_SOFTNESS = 0.04
+"""The width of the edge by which errors are counted, in interquartile ranges of the 0s."""
 
 
 class GenieRule:
@@ -52,7 +54,7 @@ def best_threshold(statistic: Floats, bits: Bits) -> float:
     reach = max(4 * (high - low), 1.0)
     edges = np.linspace(middle - reach, middle + 1 + reach, _CANDIDATES + 1)
     centers = (edges[1:] + edges[:-1]) / 2
-    softness = max(0.04 * (high - low), (edges[1] - edges[0]) / 2)
+    softness = max(_SOFTNESS * (high - low), (edges[1] - edges[0]) / 2)
     reads_one = 1 / (1 + np.exp(np.clip((centers[:, None] - centers) / softness, -700, 700)))
     count0, count1 = (
         np.histogram(np.clip(values, edges[0], edges[-1]), _CANDIDATES, (edges[0], edges[-1]))[0]

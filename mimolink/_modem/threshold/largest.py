@@ -7,6 +7,7 @@ import numpy as np
 from mimolink._base.errors import InputError
 from mimolink._base.settings import Settings
 from mimolink._modem.interfaces import Decider, Decisions, LinkInfo, Readings, table_of
+from mimolink._modem.pairing import own_receivers
 from mimolink._modem.threshold.weights import require_enough_receivers
 from mimolink._modem.views import started_on_columns
 
@@ -47,7 +48,7 @@ class _LargestRule:
         self._table = table = table_of(link)
         self._symbols, self._slots, nozzles = np.nonzero(table.amounts[..., 0])
         self._weights = table.amounts[self._symbols, self._slots, nozzles, 0] / table.amounts.max()
-        own = np.array(link.pairs or range(link.transmitters)).reshape(link.streams, table.nozzles)
+        own = np.reshape(own_receivers(link), (link.streams, table.nozzles))
         self._receivers = np.ascontiguousarray(own[:, nozzles])
 
     def decide(self, readings: Readings) -> Decisions:

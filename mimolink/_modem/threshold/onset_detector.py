@@ -8,6 +8,7 @@ from mimolink._base.arrays import Bits, Floats
 from mimolink._base.errors import InputError
 from mimolink._base.settings import Settings
 from mimolink._modem.interfaces import Decider, Decisions, LinkInfo, Readings
+from mimolink._modem.pairing import own_receivers
 from mimolink._modem.threshold.onsets import Habits, Matching, Onsets
 from mimolink._modem.threshold.weights import require_bcsk, require_enough_receivers
 
@@ -57,7 +58,7 @@ class _OnsetDecider:
     latency = _FIRST_SLOTS
 
     def __init__(self, link: LinkInfo) -> None:
-        self._link, self._own = link, list(link.pairs or range(link.transmitters))
+        self._link, self._own = link, own_receivers(link)
         self._habits: list[Habits | None] = [None] * link.transmitters
         self._held = np.zeros((0, link.transmitters, 0))
         self._first = self._decided = 0

@@ -29,6 +29,12 @@ _LIVELY = 0.15
 """With clear sprays in fewer of the latest slots, clutter would teach it their size."""
 _LEAST_CLUTTER = 0.04
 """Of a usual spray's height. Still air has less, but the next sprays stir it."""
+_RECENT_SLOTS = 24
+_LAG_MEAN, _LAG_VARIANCE = 1.5, 2.04
+"""Of that logistic law, from the delay and in units of the jitter."""
+_CLUTTER_QUARTILE = 1.77
+"""The upper one of its heights, in Rayleigh scales."""
+_MOST_LOG_ODDS = 12
 _NEAR_SLOTS = np.arange(-1, 3)
 _MESSAGE_ROUNDS = 12
 
@@ -108,20 +114,23 @@ class Matching:
         def mean(total: float, earlier: float) -> float:
             return float((total + _WEIGHT_OF_HABIT * earlier) / weight)
 
-        # The law's mean is delay + 1.5 jitter, and its variance 2.04 jitter².
-        lag = mean((self._shares * self._lags).sum(), before.delay + 1.5 * before.jitter)
-        variance = mean((self._shares * (self._lags - lag) ** 2).sum(), 2.04 * before.jitter**2)
-        jitter = max(math.sqrt(variance / 2.04), _LEAST_JITTER)
+        lag = mean((self._shares * self._lags).sum(), before.delay + _LAG_MEAN * before.jitter)
+        squares = (self._shares * (self._lags - lag) ** 2).sum()
+        variance = mean(squares, _LAG_VARIANCE * before.jitter**2)
+        jitter = max(math.sqrt(variance / _LAG_VARIANCE), _LEAST_JITTER)
         size = mean(sprayed @ logs, before.size)
         below = np.minimum(logs - size, 0)  # the first sprays, into clean air, are far above
         spread = min(math.sqrt(mean(2 * sprayed @ below**2, _USUAL_SPREAD**2)), _MOST_SPREAD)
         rest = self._onsets.heights[sprayed < 0.5]
-        clutter = float(np.quantile(rest, 0.75)) / 1.77 if len(rest) > 3 else habits.clutter
-        clutter, recent = max(clutter, _LEAST_CLUTTER * math.exp(size)), min(len(self.ratios), 24)
+        clutter = habits.clutter
+        if len(rest) > 3:
+            clutter = float(np.quantile(rest, 0.75)) / _CLUTTER_QUARTILE
+        clutter = max(clutter, _LEAST_CLUTTER * math.exp(size))
+        recent = min(len(self.ratios), _RECENT_SLOTS)
         is_recent = self._onsets.times > len(self.ratios) - recent
         if sprayed @ (is_recent & (logs > habits.size - habits.spread)) < _LIVELY * recent:
             return habits
-        return Habits(lag - 1.5 * jitter, jitter, size, spread, clutter)
+        return Habits(lag - _LAG_MEAN * jitter, jitter, size, spread, clutter)
 
     def _by_slot(self, values: Floats, count: int) -> Floats:
         return np.bincount(self._slots.ravel(), values.ravel(), count + 2).astype(np.float64)
@@ -139,4 +148,4 @@ def _height_odds(heights: Floats, habits: Habits) -> Floats:
     spray -= math.log(habits.spread * math.sqrt(2 * math.pi))
     squares = np.exp(2 * logs) / habits.clutter**2
     clutter = np.log(squares) - (_CLUTTER_FREEDOM / 2 + 1) * np.log1p(squares / _CLUTTER_FREEDOM)
-    return np.asarray(np.exp(np.minimum(spray - clutter, 12)))
+    return np.asarray(np.exp(np.minimum(spray - clutter, _MOST_LOG_ODDS)))

@@ -5,6 +5,7 @@ import numpy as np
 from mimolink._base.arrays import Floats
 from mimolink._base.errors import InputError
 from mimolink._modem.interfaces import Decisions, LinkInfo, Readings
+from mimolink._modem.pairing import is_paired, own_receivers
 
 _SLOWEST_SHARE = 0.03
 _FASTEST_SHARE = 0.5
@@ -23,12 +24,12 @@ def start_threshold(rise: Floats, residue: Floats) -> Floats:
 
 class StartPulseDecider:
     def __init__(self, link: LinkInfo) -> None:
-        if link.pairs is None and link.transmitters != link.receivers:
+        if not is_paired(link):
             raise InputError(
                 f"the start pulse's threshold needs a sensor for each nozzle, but there are "
                 f"{link.receivers} for {link.transmitters}. Use dfe or viterbi with a pilot."
             )
-        self._own = list(link.pairs or range(link.transmitters))
+        self._own = own_receivers(link)
         if not link.start_signal:
             raise InputError(
                 "this frame has no start pulse to take a threshold from. "

@@ -5,6 +5,7 @@ import numpy as np
 from mimolink._base.arrays import Floats
 from mimolink._base.errors import InputError
 from mimolink._modem.interfaces import LinkInfo, known_response, table_of
+from mimolink._modem.pairing import own_receivers
 from mimolink._theory.moments import LinkModel
 
 _WORST_CONDITION = 1e8
@@ -15,23 +16,6 @@ def link_model(link: LinkInfo) -> LinkModel:
     model = LinkModel(known_response(link), link.molecules, link.prior, link.noise, link.background)
     # A sum of several looks at one molecule is no binomial, and its mean may pass 1.
     return model.as_poisson() if link._counts_again else model
-
-
-def nearest_receivers(gaps: Floats) -> tuple[int, ...] | None:
-    """A receiver of its own for each transmitter, at the least total distance."""
-    receivers, transmitters = gaps.shape
-    if receivers < transmitters:
-        return None
-    if np.all(gaps.diagonal() <= gaps.min(axis=0)):
-        return tuple(range(transmitters))
-    from scipy.optimize import linear_sum_assignment
-
-    return tuple(linear_sum_assignment(gaps.T)[1].tolist())
-
-
-def receivers_to_watch(gaps: Floats) -> tuple[int, ...]:
-    """Each link's own receiver or, where there are too few to pair, its nearest."""
-    return nearest_receivers(gaps) or tuple(gaps.argmin(axis=0).tolist())
 
 
 def require_bcsk(link: LinkInfo, detector: str) -> None:
@@ -53,7 +37,7 @@ def require_enough_receivers(link: LinkInfo, detector: str) -> None:
 
 def paired(link: LinkInfo) -> Floats:
     """Picks each link's own receiver: [link, receiver]."""
-    return np.eye(link.receivers)[list(link.pairs or range(link.transmitters))]
+    return np.eye(link.receivers)[own_receivers(link)]
 
 
 def own_taps(link: LinkInfo) -> Floats:

@@ -15,7 +15,7 @@ from mimolink._modem.timing.frame_search import (
     moving_mean,
 )
 from mimolink._modem.timing.sample_buffer import SampleBuffer
-from mimolink._modem.timing.start_pulse import GUARD, crossings, least_rise
+from mimolink._modem.timing.start_pulse import GUARD, crossings
 
 _BEHIND = 12
 _HALF = CELLS // 2
@@ -56,7 +56,7 @@ class EdgeSearch:
         wander = self._white_noise(sensor)
         if is_known:
             wander = max(wander, np.quantile(np.abs(steps[past]), 0.8) / 1.28)
-        needed = least_rise(wander, _PROMINENCE, _LEAST_SHARE * np.abs(steps[_NOW:]).max())
+        needed = max(_PROMINENCE * wander, _LEAST_SHARE * np.abs(steps[_NOW:]).max())
         over = np.flatnonzero(np.abs(steps[_NOW : _NOW + slots * CELLS]) > needed)
         if not len(over):
             return None

@@ -7,7 +7,9 @@ from mimolink._modem.timing.frame_search import MOST_OFF_NOMINAL
 
 _WANDERS = np.array([[0.002, 0.00005], [0.008, 0.0003], [0.012, 0.001], [0.04, 0.0003]])
 """How far a start and the symbol time may move in a slot, from a steady clock to a restless one."""
+_STEP_COVARIANCES = _WANDERS[:, None] ** 2 * np.eye(2)
 _MEMORY = 0.95
+"""What is kept, from slot to slot, of how well a filter has done."""
 _STEP = np.array([[1.0, 1.0], [0.0, 1.0]])
 
 
@@ -31,9 +33,7 @@ class SlotClock:
         while self._slot < slot:
             self._slot += 1
             self._states = self._states @ _STEP.T
-            self._covariances = _STEP @ self._covariances @ _STEP.T + _WANDERS[
-                :, None
-            ] ** 2 * np.eye(2)
+            self._covariances = _STEP @ self._covariances @ _STEP.T + _STEP_COVARIANCES
         spreads = self._covariances[:, 0, 0] + variance
         gains = self._covariances[:, 0] / spreads[:, None]
         limits = 3 * np.sqrt(spreads)

@@ -1,7 +1,7 @@
-"""What a frame's first pulse is, and where its slot begins.
+"""Where a frame's first pulse begins, and its slot.
 
 The paper's receiver measures a rise on the raw samples. Timing recovery measures a step of either
-sign on detrended means. Both then judge it here.
+sign on detrended means. Both then place it here.
 """
 
 import numpy as np
@@ -12,11 +12,6 @@ GUARD = 0.2
 """A slot begins this share of t_s before its pulse's onset, since sprays arrive early or late."""
 ONSET = 0.25
 """A pulse begins where it has risen by this share of its height."""
-
-
-def least_rise(wander: float, prominence: float, floor: float) -> float:
-    """A pulse stands `prominence` times as high as the earlier wander, and over a floor."""
-    return max(prominence * wander, floor)
 
 
 def crossings(rises: Floats, height: float) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from mimolink._base.arrays import Floats
 from mimolink._base.errors import InputError
 from mimolink._modem.interfaces import LinkInfo, Lock, Readings, Samples
 from mimolink._modem.timing.clocked import POINTS, since, slot_waveform
-from mimolink._modem.timing.start_pulse import GUARD, ONSET, crossings, least_rise
+from mimolink._modem.timing.start_pulse import GUARD, ONSET, crossings
 
 _SEARCH_STEP = 0.25
 _HISTORY_SLOTS = 8
@@ -113,7 +113,7 @@ def _pulse_after(sensor: Samples, time: float, slot: float) -> tuple[float, floa
         np.quantile(history - np.minimum.accumulate(history), 0.9),
         np.median(np.abs(np.diff(history))),
     )
-    needed = least_rise(wander, _PROMINENCE, _LEAST_RISE * abs(rest))
+    needed = max(_PROMINENCE * wander, _LEAST_RISE * abs(rest))
     if np.quantile(sensor.values[now:next_slot], 0.8, method="lower") - rest <= needed:
         return None
     times, rises = sensor.times[now - 1 : end], sensor.values[now - 1 : end] - rest

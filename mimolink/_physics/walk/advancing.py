@@ -40,7 +40,8 @@ _BROUGHT_BACK = 1e-3
 
 
 @inlined
-def _exponential(word: Any) -> float:
+def waiting_time(word: Any) -> float:
+    """At a rate of 1."""
     return -math.log(((word >> np.uint64(11)) + 0.5) * 2.0**-53)
 
 
@@ -107,10 +108,10 @@ def _launch(
     places[Y + lane] = terrain.sources[source, 1]
     places[Z + lane] = terrain.sources[source, 2]
     if terrain.degradation:
-        end = min(end, _exponential(scramble(stream)) / terrain.degradation)
+        end = min(end, waiting_time(scramble(stream)) / terrain.degradation)
     clocks[CLOCK + lane], clocks[DEADLINE + lane] = 0.0, end
     clocks[ALLOWANCE + lane] = (
-        _exponential(scramble(stream - STRIDE)) if terrain.is_partial else 1.0
+        waiting_time(scramble(stream - STRIDE)) if terrain.is_partial else 1.0
     )
     swarm.streams[lane] = stream
 

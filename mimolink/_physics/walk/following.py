@@ -15,7 +15,7 @@ from mimolink._base.progress import Progress
 from mimolink._compiled.draws import word
 from mimolink._compiled.jit import jit
 from mimolink._physics.scene import Scene, absorbs_nothing
-from mimolink._physics.walk.advancing import NEVER, advance
+from mimolink._physics.walk.advancing import NEVER, advance, waiting_time
 from mimolink._physics.walk.jobs import Releases
 from mimolink._physics.walk.swarm import Swarm, Watch
 from mimolink._physics.walk.terrain import terrain_for, vessel_diameter
@@ -129,8 +129,7 @@ def _lifetimes(molecules: Ints, holding: Ints, bounds: Ints, seeds: Array) -> Fl
     """At a rate of 1."""
     lives = np.empty(len(molecules))
     for i, release in enumerate(holding):
-        draw = word(word(seeds[release], 1), molecules[i] - bounds[release])
-        lives[i] = -math.log((float(draw >> np.uint64(11)) + 0.5) * 2.0**-53)
+        lives[i] = waiting_time(word(word(seeds[release], 1), molecules[i] - bounds[release]))
     return lives
 
 

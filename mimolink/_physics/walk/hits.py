@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from mimolink._base.arrays import Floats, Ints
+from mimolink._base.arrays import Floats
 from mimolink._base.cores import share
 from mimolink._base.errors import InputError
 from mimolink._base.progress import Progress
@@ -16,35 +16,6 @@ from mimolink._physics.walk.arena import arena_for
 from mimolink._physics.walk.following import Absorptions, Inquiry, Sightings, follow_among_surfaces
 from mimolink._physics.walk.jobs import Releases
 from mimolink._physics.walk.kernel import follow, tally
-
-
-def first_hits(
-    scene: Scene,
-    sources: Ints,
-    counts: Ints,
-    seeds: NDArray[np.uint64],
-    horizon: float,
-    *,
-    threads: int = 1,
-    step: float | None = None,
-) -> tuple[NDArray[np.int32], Floats]:
-    """Each molecule's receiver and time of absorption, or -1 and inf if none by `horizon`.
-
-    Release r puts counts[r] molecules at transmitter sources[r] at time 0, and the results run
-    release after release. A molecule's fate depends only on the scene, its source, its release's
-    seed and its place in the release. `step` selects the paper's fixed-step walk.
-    """
-    releases = Releases.of(scene, sources, counts, seeds)
-    if not horizon >= 0:
-        raise InputError("give a horizon of 0 or more.")
-    receiver, time = np.empty(releases.total, np.int32), np.empty(releases.total)
-
-    def keep(news: Absorptions) -> None:
-        part = slice(news.first, news.first + len(news.time))
-        receiver[part], time[part] = at_receivers(scene, news)
-
-    follow_releases(scene, releases, Inquiry(horizon=horizon), keep, threads=threads, step=step)
-    return receiver, time
 
 
 def at_receivers(scene: Scene, news: Absorptions) -> tuple[NDArray[np.int32], Floats]:

@@ -18,7 +18,7 @@ from mimolink._base.units import count_option
 from mimolink._channels.mean_response import MeanResponse
 from mimolink._modem.interfaces import LinkInfo, table_of
 from mimolink._modem.modulation.schemes import scaled_table
-from mimolink._modem.threshold.weights import nearest_receivers
+from mimolink._modem.pairing import nearest_receivers
 from mimolink._modem.views import columns_of
 from mimolink._theory.taps import Taps
 

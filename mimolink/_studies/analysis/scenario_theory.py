@@ -15,10 +15,10 @@ from mimolink._events.tabular import data_frame
 from mimolink._files.figures import offered
 from mimolink._modem.deciding import start_detector
 from mimolink._modem.interfaces import known_response
+from mimolink._modem.pairing import receivers_to_watch
 from mimolink._modem.threshold.paper_detectors import GenieDetector, PaperDetector
 from mimolink._modem.threshold.threshold_rule import ThresholdRule
 from mimolink._modem.threshold.weighted_sum import WeightedSumDetector
-from mimolink._modem.threshold.weights import receivers_to_watch
 from mimolink._modem.views import summed
 from mimolink._scenario.agreements import frame_of, info_of, setup_of
 from mimolink._scenario.kinds import inherits
