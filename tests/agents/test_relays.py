@@ -136,16 +136,6 @@ def script(name):
     return runpy.run_path(str(bundled_files("scenarios", ".py")[name]))
 
 
-def test_the_relay_script_beats_the_direct_link_with_no_more_molecules():
-    direct, *others = script("relay")["results"].values()
-    for relayed in others:
-        assert relayed.ber_interval[1] < direct.ber_interval[0] / 3
-        spent = relayed.arrays.releases.sum()
-        assert spent == pytest.approx(direct.arrays.releases.sum(), rel=0.01)
-    by_nozzle_and_species = others[1].arrays.releases.any(axis=0)
-    assert by_nozzle_and_species.tolist() == [[True, False], [False, True]]
-
-
 def test_the_feedback_script_settles_where_the_closed_form_says():
     from scipy.special import erfc
 

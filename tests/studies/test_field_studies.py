@@ -9,7 +9,15 @@ from scipy.special import erfc
 
 import mimolink as ml
 from mimolink._files.bundled import bundled_files
-from tests.support.schemes import gray_bits, plain_link
+from tests.support.long_links import (
+    beam_search,
+    bit_error_rate,
+    likeliest_inputs,
+    long_readings,
+    mean_counts,
+    terminated_words,
+)
+from tests.support.schemes import MODULATIONS, plain_link
 from tests.support.statistics import SIGMAS, assert_rate
 
 
@@ -23,21 +31,64 @@ def one_sphere_taps(slot, count):
 
 
 def test_index_modulation_matches_the_reference_taps_and_numpy():
-    found = script("index_modulation")
+    found, rng = script("index_modulation"), np.random.default_rng(1)
     assert found["taps"] == pytest.approx([0.1060, 0.0362, 0.0053, 0.0014, 0.0009], abs=6e-5)
-    taps = np.diff(ml.channel_response(found["ring"], 0.75 * np.arange(32)).fraction, axis=0)
-    amounts = 450 * np.eye(8, dtype=int)[:, None, :, None]
-    sent, readings = plain_link(amounts, taps, 0, 40_000, np.random.default_rng(1))
-    wrong = gray_bits(sent, 8) != gray_bits(readings[:, :, :, 0].argmax(axis=2), 8)
-    result = found["results"]["ssk"]
-    assert_rate(result.errors, result.bits, wrong.mean(), reference_bits=wrong.size)
-    assert_rate(result.errors, result.bits, 1.5e-3)
+    assert_rate(found["results"]["ssk"].errors, found["results"]["ssk"].bits, 1.5e-3)
+    for name, species, count in (("ssk", 1, 40), ("ssk, on a wall", 1, 40), ("two species", 2, 60)):
+        result, order = found["results"][name], 8 * species
+        link = result.scenario.link
+        curves = ml.channel_response(
+            result.scenario.replace(species=None, modulation=None), link.symbol_time * np.arange(32)
+        )
+        amounts = link.molecules * np.eye(order, dtype=int).reshape(order, 1, 8, species)
+        sent, readings = plain_link(amounts, np.diff(curves.fraction, axis=0), 0, 1000 * count, rng)
+        ber = bit_error_rate(sent[:, 0], readings.reshape(len(sent), -1).argmax(axis=1), order)
+        bits = len(sent) * (2 + species)
+        assert_same_rate(result.ber, result.bits, ber, bits)
 
 
-def test_the_compared_modulations_are_on_equal_terms():
-    for row in script("compare_modulations")["table"].rows:
+def assert_same_rate(ber, bits, other, other_bits, burst=1):
+    """Of two runs, in which errors come so many at a time."""
+    pooled = (ber * bits + other * other_bits) / (bits + other_bits)
+    deviation = np.sqrt(2 * burst * pooled * (1 / bits + 1 / other_bits))
+    assert abs(ber - other) <= SIGMAS * deviation, (ber, other)
+
+
+def through_one_sphere(row, shares, symbols, rng):
+    """A row's link in NumPy, with hard decision feedback: its symbols and their costs."""
+    table = np.rint(shares * row["link.molecules"]).astype(int)
+    taps = one_sphere_taps(row["link.symbol_time"], len(symbols) * table.shape[1])[:, None, None]
+    return beam_search(long_readings(table, taps, 1, symbols, rng), table, taps, 1)
+
+
+def test_the_compared_modulations_are_on_equal_terms_and_match_numpy():
+    table, rng = script("compare_modulations")["table"], np.random.default_rng(4)
+    for row in table.rows:
         assert row["data_rate"] == pytest.approx(1)
         assert row["molecules_per_bit"] == pytest.approx(row["hold.molecules_per_bit"], rel=0.03)
+    rows = {(row[table.keys[0]], row["hold.molecules_per_bit"]): row for row in table.rows}
+    kinds = {"BCSK": "bcsk", "4-CSK": "csk", "2-PPM": "ppm-2", "4-PPM": "ppm"}
+    tables = {name: MODULATIONS[kind][1] for name, kind in kinds.items()}
+    for name, shares in (tables | {"4-MoSK": np.eye(4)[:, None, None]}).items():
+        row, sent = rows[name, 7], rng.integers(len(shares), size=20_000)
+        ber = bit_error_rate(sent, through_one_sphere(row, shares, sent, rng)[0], len(shares))
+        assert_same_rate(row["ber"], row["bits"], ber, len(sent) * np.log2(len(shares)))
+
+    def soft_values(row, channel_bits):
+        costs = through_one_sphere(row, tables["BCSK"], channel_bits.ravel(), rng)[1]
+        return (costs[:, 0] - costs[:, 1]).reshape(channel_bits.shape)
+
+    row, sent = rows["BCSK, Hamming", 14], rng.integers(16, size=4000)
+    messages = np.arange(16)[:, None] >> np.arange(4) & 1
+    words = np.hstack([messages, messages @ [[0, 1, 1], [1, 0, 1], [1, 1, 0], [1, 1, 1]] % 2])
+    wrong = messages[(soft_values(row, words[sent]) @ words.T).argmax(axis=1)] != messages[sent]
+    assert_same_rate(row["ber"], row["bits"], wrong.mean(), wrong.size)
+
+    row, bits = rows["BCSK, convolutional", 14], rng.integers(2, size=(20, 1020))
+    words, shuffle = terminated_words(bits).reshape(20, -1), rng.permutation(2 * 1026)
+    soft = soft_values(row, words[:, shuffle])[:, shuffle.argsort()]
+    wrong = likeliest_inputs(soft.reshape(20, -1, 2)) != bits
+    assert_same_rate(row["ber"], row["bits"], wrong.mean(), wrong.size, burst=10)
 
 
 def test_power_adjustment_levels_the_mean_reading_of_a_1():
@@ -49,13 +100,26 @@ def test_power_adjustment_levels_the_mean_reading_of_a_1():
     assert abs(counts.mean() - 400 * taps[0]) < 4.5 * counts.std() / np.sqrt(len(counts))
 
 
-def test_spatial_diversity_sends_the_alamouti_pattern():
+def test_spatial_diversity_sends_the_alamouti_pattern_and_matches_a_search_in_numpy():
     found = script("spatial_diversity")
     modulation = found["schemes"]["Alamouti"]
     scenario = found["link"].replace(modulation=modulation, link={"sequence": "100111"})
     releases = ml.run(scenario, arrays=True).arrays.releases[:6] // 500
     assert releases.tolist() == [[1, 0], [1, 1], [0, 1], [0, 0], [1, 1], [0, 1]]
     assert {row["data_rate"] for row in found["table"].rows} == {12.5}
+    tables = {"one nozzle": [[[0, 0]], [[1, 0]]], "repetition": [[[0, 0]], [[1, 1]]]}
+    curves, rng = (
+        ml.channel_response(found["link"], 0.08 * np.arange(20_001)),
+        np.random.default_rng(5),
+    )
+    taps = np.diff(curves.fraction, axis=0).clip(0)
+    for row in found["table"].rows[::3]:
+        shares = np.array(tables.get(row["modulation"], found["alamouti"]))
+        table = row["link.molecules"] * shares[..., None]
+        sent = rng.integers(len(table), size=20_000 // table.shape[1])
+        readings = long_readings(table, taps, 3, sent, rng)
+        decided, _ = beam_search(readings, table, taps, 3**2, paths=32, delay=12)
+        assert_same_rate(row["ber"], row["bits"], bit_error_rate(sent, decided, len(table)), 20_000)
 
 
 def test_the_run_length_code_keeps_its_rule_and_matches_numpy():
@@ -79,6 +143,46 @@ def test_the_run_length_code_keeps_its_rule_and_matches_numpy():
     wrong = np.unpackbits((sent ^ decided).astype(np.uint8))
     # A wrong word has about four wrong bits.
     assert_rate(row["errors"] / 4, row["bits"] / 4, wrong.mean(), reference_bits=wrong.size / 4)
+
+
+def test_the_relay_beats_the_direct_link_with_no_more_molecules_as_in_numpy():
+    found, rng = script("relay"), np.random.default_rng(6)
+    direct, *others = found["results"].values()
+    for relayed in others:
+        assert relayed.ber_interval[1] < direct.ber_interval[0] / 3
+        spent = relayed.arrays.releases.sum()
+        assert spent == pytest.approx(direct.arrays.releases.sum(), rel=0.01)
+    by_nozzle_and_species = others[1].arrays.releases.any(axis=0)
+    assert by_nozzle_and_species.tolist() == [[True, False], [False, True]]
+
+    bits, table = rng.integers(2, size=20_000), np.reshape([0, 100], (2, 1, 1, 1))
+    alone, taps = (
+        np.diff(ml.channel_response(link, 0.6 * np.arange(20_001)).fraction, axis=0).clip(0)
+        for link in (found["direct"], found["relayed"])
+    )
+    (leak, last_hop), (first_hop, echo) = taps.transpose(1, 2, 0)[..., None, None]
+
+    def heard(sent, path):
+        return long_readings(table, path, 0, sent, rng)
+
+    def decided(readings, path, variance=0, table=table, **search):
+        noisy = rng.normal(readings, 10)
+        return beam_search(noisy, table, path, 10**2 + variance, **search)[0]
+
+    # The direct pulse peaks a slot late, so it takes a search to do as well as dfe.
+    far = long_readings(4 * table, alone, 0, bits[:5000], rng)
+    ber = np.mean(decided(far, alone, table=4 * table, paths=16, delay=12) != bits[:5000])
+    assert_same_rate(direct.ber, direct.bits, ber, 5000)
+    # With one species, the relay's own molecules add their noise, and the source's come early.
+    passed_on = np.roll(bits, 1)
+    left_of_echo = heard(passed_on, echo) - mean_counts(table[passed_on, 0], echo)[:, None]
+    sent = decided(heard(bits, first_hop) + left_of_echo, first_hop, left_of_echo.var())
+    together = heard(sent, last_hop) + np.roll(heard(bits, leak), -1, axis=0)
+    one = decided(together, last_hop + np.roll(leak, -1, axis=0))
+    two = decided(heard(decided(heard(bits, first_hop), first_hop), last_hop), last_hop)
+    for name, ends in (("relayed", one), ("apart", two)):
+        result = ml.run(found[name].replace(link={"molecules": 100, "bits": 10_000}), log=False)
+        assert_same_rate(result.ber, result.bits, np.mean(ends != bits), len(bits))
 
 
 def test_the_achievable_rate_of_the_theory_is_that_of_a_run():

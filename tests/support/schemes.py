@@ -80,9 +80,13 @@ def gray_bits(symbols, order):
 
 def plain_link(amounts, taps, noise, count, rng):
     """Symbols [symbol, stream], and their readings [symbol, slot, receiver, species]."""
-    order, length, nozzles, species = amounts.shape
+    sent = rng.integers(len(amounts), size=(count, np.shape(taps)[2] // amounts.shape[2]))
+    return sent, plain_readings(amounts, taps, noise, sent, rng)
+
+
+def plain_readings(amounts, taps, noise, sent, rng):
+    _, length, _, species = amounts.shape
     lags, receivers, transmitters = np.shape(taps)
-    sent = rng.integers(order, size=(count, transmitters // nozzles))
     released = amounts[sent].transpose(0, 2, 1, 3, 4).reshape(-1, transmitters, species)
     readings = rng.normal(0, noise, (len(released) + lags, receivers, species))
     for source in range(transmitters):
@@ -91,4 +95,4 @@ def plain_link(amounts, taps, noise, count, rng):
         for lag in range(lags):
             part = arrived[:, :, lag * receivers : (lag + 1) * receivers]
             readings[lag : lag + len(released)] += part.transpose(0, 2, 1)
-    return sent, readings[: len(released)].reshape(count, length, receivers, species)
+    return readings[: len(released)].reshape(len(sent), length, receivers, species)
