@@ -215,6 +215,12 @@ def test_a_target_out_of_reach_is_none():
     assert ml.shortest_slot(ml.load("paper", link={"molecules": 20}), 1e-6) is None
 
 
+def test_given_taps_have_no_shortest_slot():
+    given = ml.load("paper", channel=ml.TapChannel(taps=[[[0.3, 0], [0, 0.3]]]))
+    with pytest.raises(ml.InputError, match="one length of slot"):
+        ml.shortest_slot(given, 1e-3)
+
+
 def test_a_rate_too_small_to_trust_is_flagged():
     with pytest.warns(ml.MimolinkWarning, match="below 1e-30"):
         theory(link={"molecules": 50_000, "symbol_time": 1})

@@ -75,6 +75,11 @@ def shortest_slot(
     """
     loaded = as_scenario(scenario)
     rate = _rate_after(loaded, "symbol_time", ber, optimal)
+    if not hasattr(loaded.channel, "fractions"):
+        raise InputError(
+            f"the taps of {type(loaded.channel).__name__} are given for one length of slot, and "
+            "say nothing of another. Use the exact channel, or one that has fractions()."
+        )
     scene = as_on_off_link(loaded)._scene
     gap, speed = float(typical_gaps(scene).min(axis=0).max()), float(np.linalg.norm(scene.flow))
     diffusion_time = gap**2 / scene.diffusion
