@@ -68,6 +68,7 @@ class Result:
     _events: EventLog | None
     _arrays: Arrays | None = None
     _totals: Totals | None = None
+    _burst: float = 1.0
     sample_times: tuple[float, ...] = ()
     check: Literal["passed", "failed"] | None = None
 
@@ -95,11 +96,11 @@ class Result:
     def ber_interval(self) -> tuple[float, float] | None:
         """At 95%: Clopper–Pearson on an effective sample size (Korn and Graubard, 1998).
 
-        Errors that come in bursts widen it.
+        Errors that come in bursts widen it, as does a code that is known to err so.
         """
         if not self.bits:
             return None
-        return error_interval(self._errors.sum(axis=1), self._bits.sum(axis=1))
+        return error_interval(self._errors.sum(axis=1), self._bits.sum(axis=1), self._burst)
 
     @property
     def duration(self) -> float:
@@ -144,7 +145,7 @@ class Result:
         if self._totals is None:
             return {}
         return self._totals.rates(
-            self.scenario.link.symbol_time, counts_molecules=not self.scenario._sampled
+            self.scenario.link.symbol_time, self._burst, counts_molecules=not self.scenario._sampled
         )
 
     @property
@@ -202,7 +203,9 @@ class Result:
 
         if self._events is not None:
             return self._events.plot(path, overwrite=overwrite)
-        return offered(score_figure(self._errors, self._bits, self._origin), path, overwrite)
+        return offered(
+            score_figure(self._errors, self._bits, self._burst, self._origin), path, overwrite
+        )
 
     def __repr__(self) -> str:
         return printable(text_table(result_rows(self.to_dict(), self._origin)))

@@ -273,6 +273,7 @@ def _result(scenario: Scenario, wiring: Wiring, score: Score, folder: Path | Non
         _bits=score.bits if heard and wiring.frame.payload else nothing,
         _errors=score.errors if heard else nothing,
         _totals=score.totals() if heard and wiring.frame.payload else None,
+        _burst=wiring.frame.burst,
         _origin=wiring.world.origin,
         _events=None,
         sample_times=sample_times(scenario),

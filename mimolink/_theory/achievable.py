@@ -19,11 +19,12 @@ def pointwise_information(joint: Floats) -> Floats:
     return bits
 
 
-def information_with_interval(confusion: Ints) -> tuple[float, float, float]:
+def information_with_interval(confusion: Ints, burst: float = 1.0) -> tuple[float, float, float]:
     """In bits over all streams and symbols, from counts [group, stream, sent, decided].
 
     The estimate is that of the counts as they are. Its 95% interval comes from the scatter of the
-    groups, and allows for the estimate's bias and for errors too rare to have been seen.
+    groups, and allows for the estimate's bias and for errors too rare to have been seen,
+    which come a `burst` at a time.
     """
     confusion = confusion[confusion.any(axis=(1, 2, 3))]
     if not len(confusion):
@@ -42,7 +43,8 @@ def information_with_interval(confusion: Ints) -> tuple[float, float, float]:
     bias, unevenness = (
         _chi_square_bits(len(joint) * freedom) for freedom in ((order - 1) ** 2, order - 1)
     )
-    unseen = _UNSEEN_ERRORS * math.log2(math.e * (order - 1) * max(sizes.max() / _UNSEEN_ERRORS, 1))
+    missed = _UNSEEN_ERRORS * burst
+    unseen = missed * math.log2(math.e * (order - 1) * max(sizes.max() / missed, 1))
     found, most = max(float(by_stream.sum()), 0.0), float(sizes.sum()) * math.log2(order)
     return found, max(found - reach - bias - unseen, 0.0), min(found + reach + unevenness, most)
 

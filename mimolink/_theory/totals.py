@@ -40,12 +40,16 @@ class Totals:
         ]
         return cls(confusion=regrouped(np.concatenate(groups), 4 * _GROUPS), **counts)
 
-    def rates(self, symbol_time: float, *, counts_molecules: bool = True) -> dict[str, Any]:
+    def rates(
+        self, symbol_time: float, burst: float, *, counts_molecules: bool = True
+    ) -> dict[str, Any]:
         """By the names that results and sweeps give them."""
         seconds = round(self.slots * symbol_time, 12)
-        achievable = [
-            bits / seconds if seconds else 0.0 for bits in information_with_interval(self.confusion)
-        ]
+        # Without a code the counts are of symbols, which err singly.
+        information = information_with_interval(
+            self.confusion, burst if self.confusion.shape[-1] == 2 else 1.0
+        )
+        achievable = [bits / seconds if seconds else 0.0 for bits in information]
         return {
             "symbol_error_rate": self.symbol_errors / self.symbols,
             "frame_error_rate": self.frame_errors / self.frames,

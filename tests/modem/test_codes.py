@@ -12,7 +12,7 @@ from scipy import stats
 import mimolink as ml
 from mimolink._modem.coding.convolutional import TerminatedCode
 from tests.support.schemes import over_taps
-from tests.support.statistics import SIGMAS, assert_rate
+from tests.support.statistics import SIGMAS, assert_covers, assert_rate
 
 
 class Triple:
@@ -249,3 +249,16 @@ def test_detectors_are_told_the_share_of_1s_that_the_convolutional_code_sends(pr
     ml.run(over_taps(CLEAN, code="convolutional", link=link, detector=(told := Told())))
     # Each output is the parity of five inputs. The tail adds 0.3% of 0s at the most.
     assert told.prior == pytest.approx((1 - (1 - 2 * prior) ** 5) / 2, abs=0.003 + SIGMAS * 0.002)
+
+
+@pytest.mark.parametrize(("name", "flips"), [("hamming-15", 0.03), ("1/2", 0.1), ("3/4", 0.045)])
+def test_the_interval_of_a_run_with_few_errors_allows_for_the_codes_bursts(name, flips):
+    code, k, _ = CODES[name]
+    truth = over_gaussian_noise(code, flips, 600_000)
+    # About eight wrong bits are to be expected, and many a run has none.
+    short = truth.scenario.replace(link={"bits": k * math.ceil(8 / truth.ber / k)})
+    rows = ml.sweep(short, {"seed": range(2, 102)}, workers=1).rows
+    assert min(row["errors"] for row in rows) == 0
+    assert_covers(rows, truth.ber)
+    first = ml.run(short.replace(seed=2), log=False)
+    assert first.ber_interval == pytest.approx((rows[0]["ber_low"], rows[0]["ber_high"]))

@@ -1,6 +1,6 @@
 """A code at work. Every code goes word by word, so any part of a frame can be made again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,13 +20,12 @@ class BlockCode:
     n: int
     ones: float
     """The share of 1s among the channel bits, which detectors take as their prior."""
+    burst: float
+    """The information bits that one failure of the decoder spoils, on average."""
     soft: bool = True
 
     @classmethod
-    def of(
-        cls, coder: Any, prior: float, soft: bool = True, ones: float | None = None
-    ) -> "BlockCode":
-        """Without `ones`, that share is found by encoding."""
+    def of(cls, coder: Any, prior: float, soft: bool = True) -> "BlockCode":
         name = type(coder).__name__
         if not all(hasattr(coder, member) for member in ("k", "n", "encode", "decode")):
             raise InputError(
@@ -40,8 +39,8 @@ class BlockCode:
             raise InputError(
                 f"{name} makes {n} channel bits of {k}, so some are lost. Swap k and n."
             )
-        code = cls(coder, k, n, 0.5, soft)
-        return cls(coder, k, n, code._share_of_ones(prior) if ones is None else ones, soft)
+        code = cls(coder, k, n, 0.5, k / 2, soft)
+        return replace(code, ones=code._share_of_ones(prior))
 
     def encode(self, bits: Bits) -> Bits:
         """From [bit, stream], a whole number of words, to the same."""

@@ -15,6 +15,8 @@ from mimolink._modem.coding.block_code import BlockCode
 _USUAL_BLOCK = 1024
 _BLOCK_FOR_TEXT = 60
 """Twelve characters. The receiver does not know a text's length, so it needs a fixed block."""
+_BURST_AT_ONE_HALF = 6
+"""The wrong bits of one wrong path, as simulated. The rate k/(k + 1) has about k times as many."""
 
 
 class BuiltInCode(Settings):
@@ -28,9 +30,8 @@ class BuiltInCode(Settings):
         """`bits` is the payload's length, where both ends know it."""
         raise NotImplementedError
 
-    def _share_of_ones(self, prior: float) -> float | None:
-        """Among the channel bits, where a formula gives it."""
-        return None
+    def _at_work(self, bits: int | None, prior: float) -> BlockCode:
+        return BlockCode.of(self._coder(bits), prior, self.soft)
 
 
 class Hamming(BuiltInCode):
@@ -70,8 +71,11 @@ class Convolutional(BuiltInCode):
         usual = _BLOCK_FOR_TEXT if bits is None else -(-bits // -(-bits // _USUAL_BLOCK))
         return TerminatedCode(self.block or usual, self.rate, self.interleave)
 
-    def _share_of_ones(self, prior: float) -> float | None:
-        return 0.5 if prior == 0.5 else None
+    def _at_work(self, bits: int | None, prior: float) -> BlockCode:
+        coder = self._coder(bits)
+        burst = min(_BURST_AT_ONE_HALF * int(self.rate[0]), coder.k / 2)
+        ones = 0.5 if prior == 0.5 else BlockCode.of(coder, prior).ones
+        return BlockCode(coder, coder.k, coder.n, ones, burst, self.soft)
 
 
 def _checked_words(words: tuple[str, ...]) -> tuple[str, ...]:
@@ -106,5 +110,5 @@ class Codebook(BuiltInCode):
 def block_code(code: Any, bits: int | None, prior: float) -> BlockCode | None:
     """From a built-in kind or a user's object."""
     if isinstance(code, BuiltInCode):
-        return BlockCode.of(code._coder(bits), prior, code.soft, code._share_of_ones(prior))
+        return code._at_work(bits, prior)
     return None if code is None else BlockCode.of(code, prior)

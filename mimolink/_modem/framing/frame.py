@@ -97,6 +97,11 @@ class Frame:
         return bool(self.code or self.checked)
 
     @property
+    def burst(self) -> float:
+        """About how many information bits go wrong together: half of a symbol's, or a code's."""
+        return max(1.0, self.table.bits / 2, self.code.burst if self.code else 0.0)
+
+    @property
     def streams(self) -> int:
         return int(self.preamble.shape[1])
 

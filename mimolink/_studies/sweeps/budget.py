@@ -48,6 +48,8 @@ class StoppingRule:
     """Whether a run may have a character of its own, such as a fading gain or a poor pilot."""
     settling_bits: float
     """Those sent before the interference is steady. Infinite if no part is typical of the run."""
+    burst: float
+    """See `Frame.burst`."""
     frames: int = 1
     """A replication is cut into so many runs, each of `bits_per_run` or a bit a stream more."""
 
@@ -68,9 +70,11 @@ class StoppingRule:
         settling *= len(payload.lengths)
         bits = link.bits or 0
         if is_uneven or scenario._own_components or link.frame_bits or bits <= longest_run:
-            return cls(budget, sum(payload.lengths), runs_differ, settling)
+            return cls(budget, sum(payload.lengths), runs_differ, settling, frame.burst)
         frames = math.ceil(bits / longest_run)
-        return cls(budget, bits // frames * len(payload.lengths), False, settling, frames)
+        return cls(
+            budget, bits // frames * len(payload.lengths), False, settling, frame.burst, frames
+        )
 
     def bits_of(self, run: int, whole: int) -> int:
         """In each stream, where a replication has `whole`."""

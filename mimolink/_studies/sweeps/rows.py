@@ -101,7 +101,9 @@ def row_of(point: Point, tally: Tally) -> dict[str, Any]:
     row = dict(zip(COLUMNS, (bits, errors, errors / bits, *tally.interval()), strict=True))
     rates: dict[str, Any] = {}
     if totals := tally.totals():
-        rates = totals.rates(scenario.link.symbol_time, counts_molecules=not scenario._sampled)
+        rates = totals.rates(
+            scenario.link.symbol_time, tally.rule.burst, counts_molecules=not scenario._sampled
+        )
         rates |= zip(_RATES[-2:], rates["achievable_rate_interval"], strict=True)
         if scenario.code is None and scenario._table.bits == 1:
             rates["symbol_error_rate"] = row["ber"]  # even where a budget cut the last run short

@@ -49,12 +49,11 @@ class Tally:
         """Wide enough for bursts within a run, and for scatter between whole runs."""
         bits = [counts.bits for counts in self._added]
         errors = [counts.errors for counts in self._added]
-        low, high = error_interval(
-            *(regrouped(np.concatenate(part), _MOST_GROUPS) for part in (errors, bits))
-        )
+        wrong, sent = (regrouped(np.concatenate(part), _MOST_GROUPS) for part in (errors, bits))
+        low, high = error_interval(wrong, sent, self.rule.burst)
         if len(self._added) >= (2 if self.rule.runs_differ else _REPLICATIONS_TO_COMPARE):
-            totals = (np.array([run.sum() for run in part]) for part in (errors, bits))
-            other_low, other_high = error_interval(*totals)
+            wrong, sent = (np.array([run.sum() for run in part]) for part in (errors, bits))
+            other_low, other_high = error_interval(wrong, sent)
             low, high = min(low, other_low), max(high, other_high)
         return low, high
 
