@@ -22,7 +22,7 @@ SetOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 ThreadsOption = Annotated[
-    int | None, typer.Option(help="Threads for the particle kernel. Default: all cores.")
+    int | None, typer.Option(help="Threads, which change no result. Default: all cores.")
 ]
 WorkersOption = Annotated[int | None, typer.Option(help="Local processes. Default: all cores.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]

@@ -65,7 +65,7 @@ def run(
     log : bool, int or "all", default True
         The slots to log. True is the first 10,000, or fewer past 4×4.
     threads : int, default None
-        For the particle kernel. Without it, all cores. It changes no result.
+        For particles, and for the draws of a long run. Without it, all cores. It changes no result.
     block : int, default None
         The most slots in one message between agents. It changes no result. With a slow component of
         your own, a smaller one makes progress show sooner.
@@ -118,7 +118,7 @@ def stream(
     slots : int, default 65536
         How many go into each batch.
     threads : int, default None
-        For the particle kernel. Without it, all cores. It changes no result.
+        For particles, and for the draws of a long run. Without it, all cores. It changes no result.
 
     Yields
     ------

@@ -1,4 +1,5 @@
 import runpy
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -6,11 +7,13 @@ import pytest
 from scipy import stats
 
 import mimolink as ml
+from mimolink._channels.resampling import chance_to_stay
 from mimolink._files.bundled import bundled_files
 from tests.support.first_hitting import one_sphere
 from tests.support.statistics import SIGMAS, assert_follows, assert_rate
 from tests.support.surface_scenes import ball, passive_sphere
 
+pytestmark = pytest.mark.filterwarnings("ignore:a passive receiver's .* samples are so close")
 SAMPLES = Path(__file__).parents[1] / "samples"
 PASSIVE = ml.Scenario(
     seed=3,
@@ -101,6 +104,38 @@ def test_only_the_particle_channel_correlates_the_samples():
         assert np.corrcoef(last_two)[0, 1] == pytest.approx(expected, abs=SIGMAS / slots**0.5)
         assert_follows(last_two[0], stats.binom(30, inside(times)[0]))
     assert np.corrcoef(seen)[0, 1] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("time", "medium"),
+    [(0.004, {}), (0.3, {"degradation": 2}), (40, {}), (0.05, {"flow": [0, 60, 0]})],
+)
+def test_the_chance_to_stay_in_a_ball_is_that_of_normal_steps(time, medium):
+    scene, rng = PASSIVE.replace(medium=medium)._scene, np.random.default_rng(2)
+    starts = rng.uniform(-4, 4, (2 * 10**6, 3))
+    starts = starts[np.linalg.norm(starts, axis=1) < 4]
+    ends = rng.normal(starts + time * np.array(scene.flow), np.sqrt(100 * time))
+    stayed = np.mean(np.linalg.norm(ends, axis=1) < 4)
+    tolerance = SIGMAS / np.sqrt(stayed * len(starts)) + 0.1 * any(scene.flow)
+    expected = stayed * np.exp(-scene.degradation * time)
+    assert chance_to_stay(scene, 4, time) == pytest.approx(expected, rel=tolerance)
+
+
+def test_close_samples_from_taps_flatter_the_link_and_the_run_says_so():
+    close = ml.Scenario(
+        medium={"diffusion": 10},
+        geometry={"antennas": 1, "distance": 2, "radius": 1, "surface": "passive"},
+        link={"symbol_time": 0.5, "molecules": 300, "bits": 2000},
+        channel={"kind": "exact", "memory": 1},
+        receiver={"samples": 16},
+        detector="weighted-sum",
+    )
+    with pytest.warns(ml.MimolinkWarning, match="about 2.1 times the variance"):
+        drawn = ml.run(close, log=False)
+    with warnings.catch_warnings(action="error"):
+        walked = ml.run(close.replace(channel={"kind": "particle"}), log=False)
+        ml.run(close.replace(receiver={"samples": 2}), log=False)
+    assert drawn.ber_interval[1] < walked.ber_interval[0]
 
 
 @pytest.mark.parametrize("mean", [0.02, 3, 700, 10**6])
