@@ -3,6 +3,8 @@
 import base64
 import io
 import json
+import pickle
+import re
 from pathlib import Path
 
 import nbclient
@@ -44,6 +46,15 @@ RESULTS = {
 def test_every_result_has_a_plot_that_shows_itself(name):
     picture = Image.open(io.BytesIO(RESULTS[name]().plot()._repr_png_()))
     assert np.asarray(picture.convert("L")).std() > 5
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_every_result_is_a_table_a_frame_and_a_pickle(name):
+    result = RESULTS[name]()
+    assert re.search("<table|<pre", result._repr_html_())
+    assert len(result.to_frame().columns) > 2
+    copy = pickle.loads(pickle.dumps(result))
+    assert (str(copy), copy.to_frame().equals(result.to_frame())) == (str(result), True)
 
 
 def test_a_plot_is_saved_on_request_and_replaces_nothing_unasked():

@@ -165,3 +165,11 @@ def test_bad_descriptions_name_their_cause(options, cause):
     sensors = np.random.default_rng(0).normal(size=(400, 2))
     with pytest.raises(ml.InputError, match=cause):
         ml.decode(sensors, rate=4, symbol_time=1, **{"packets": [PACKET]} | options)
+
+
+def test_a_stretch_under_another_signal_is_named():
+    (times, values), packets, _ = collide([Sender(5)])
+    is_jammed = (times > 150) & (times < 165)
+    values = values + is_jammed * np.random.default_rng(0).normal(0, 100, len(times))
+    with pytest.warns(ml.MimolinkWarning, match=r"not explain packet 0 from 1[45]\d\.\d to 1[67]"):
+        ml.decode((times, values), symbol_time=1, packets=packets)
