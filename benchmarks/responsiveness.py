@@ -14,8 +14,8 @@ JOBS = {
     "A long run": "run paper --set link.bits=1e10",
     "Viterbi, memory 6": "run paper --set detector.kind=viterbi --set detector.memory=6",
     "1e9 molecules, particles": f"{BILLION} --set channel.kind=particle",
-    "1e9 molecules, full memory": BILLION,
-    "The same, binomial": f"{BILLION} --set channel.sampling=binomial",
+    "1e9 molecules, the exact tail": f"{BILLION} --set channel.tail=exact",
+    "The same, binomial": f"{BILLION} --set channel.tail=exact --set channel.sampling=binomial",
     "128 tabletop antennas, 3,600 s": "run yonsei --set geometry.antennas=128 "
     "--set link.symbol_time=3600",
     "64 antennas, 1e7 slots of memory": "run starter --set geometry.antennas=64 "

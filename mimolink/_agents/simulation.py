@@ -100,9 +100,11 @@ class _Simulation:
 
     def blocks(self) -> Iterator[None]:
         host, advance = self._host, self._env.step
-        for process in self._processes():
-            self._env.process(self._watched(process))
-        with host.supervisor if host else contextlib.nullcontext():
+        with host.supervisor if host else contextlib.nullcontext(), contextlib.ExitStack() as ends:
+            for process in map(self._watched, self._processes()):
+                self._env.process(process)
+                # Left waiting, it would hold its last block until Python next looked for cycles.
+                ends.callback(process.close)
             try:
                 while not self._is_over and self._failure is None:
                     advance()

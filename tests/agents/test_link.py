@@ -1,3 +1,6 @@
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
 import simpy
@@ -249,3 +252,18 @@ def test_a_users_own_exception_reaches_them_unchanged():
     with pytest.raises(Odd) as caught:
         ml.run(wired(detector=Raising()))
     assert caught.value.code == 7
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_finished_run_holds_no_blocks_until_the_next_collection(threads):
+    scenario = ml.load("starter", link={"bits": 1_000_000})
+    ml.run(scenario, log=False, threads=threads)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        ml.run(scenario, log=False, threads=threads)
+        held, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert held < peak / 20

@@ -67,6 +67,7 @@ def plan_pool(taps: Taps, molecules: int, slots: int) -> PoolPlan | None:
                 first, end = taps.edges[[fit.bins.start, fit.bins.stop]].tolist()
                 end = end if end < slots else None
                 links.append(PooledLink(receiver, transmitter, first, end, fit.weights))
+    fitter.forget()
     plan = PoolPlan(np.exp(-fitter.rates), links, Taps(taps.edges, np.maximum(rest, 0)))
     return plan if links else None
 
@@ -83,6 +84,11 @@ class _Fitter:
         self.rates = np.geomspace(_FASTEST, _SLOWEST / edges[-1], DECAYS)
         self._basis = functools.lru_cache(maxsize=64)(self._sums_over_bins)
         self.best = functools.lru_cache(maxsize=1024)(self._best)  # mirror images are alike
+
+    def forget(self) -> None:
+        """Its caches refer back to it, and so would outlive it."""
+        self._basis.cache_clear()
+        self.best.cache_clear()
 
     def _best(self, masses: bytes, strong: int) -> _Fit | None:
         mass, best, most = np.frombuffer(masses), None, _WORTH_A_LINK / self._molecules
