@@ -1,5 +1,6 @@
 """Time and peak memory of whole commands at one size and at ten times that size."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -31,6 +32,7 @@ def compare(name: str, size: int, usual: Cost, tenfold: Cost) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
+        os.environ["MIMOLINK_CACHE"] = folder  # so that no earlier solution is found
         for warm_up in (
             FULL,
             f"{RUN} --set channel.kind=particle --set link.bits=9",
