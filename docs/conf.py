@@ -10,6 +10,7 @@ import textwrap
 from pathlib import Path
 
 import typer
+from docutils import nodes
 
 import mimolink as ml
 from mimolink._cli.main import build_app
@@ -112,6 +113,19 @@ def keep_colons(app, what, name, thing, options, lines):
         lines[0] = f": {lines[0]}"
 
 
+def keep_numbers_whole(app, tree, page):
+    """A browser would break 1.5e-3 at its hyphen."""
+    for text in list(tree.findall(nodes.Text)):
+        if isinstance(text.parent, nodes.paragraph):
+            parts = re.split(r"(\d[\d.]*e-\d+)", text)
+            whole = '<span style="white-space: nowrap">{}</span>'.format
+            pieces = [
+                nodes.raw("", whole(part), format="html") if place % 2 else nodes.Text(part)
+                for place, part in enumerate(parts)
+            ]
+            text.parent.replace(text, pieces)
+
+
 def open_at_the_readme(app, failure):
     if failure is None:
         shutil.copyfile(app.outdir / "README.html", app.outdir / "index.html")
@@ -123,4 +137,5 @@ def setup(app):
     app.connect("source-read", add_navigation)
     app.connect("autodoc-process-signature", without_constructors)
     app.connect("autodoc-process-docstring", keep_colons, priority=0)
+    app.connect("doctree-resolved", keep_numbers_whole)
     app.connect("build-finished", open_at_the_readme)
