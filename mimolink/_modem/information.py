@@ -49,9 +49,8 @@ class InformationReader:
             return self._table.bits_of(decisions.bits[rows])
         soft = soft_bits(self._table, decisions, rows, self._code.soft)
         if (wanted := _BITS_FOR_THE_SIGN - self._compared) > 0:
-            decided = self._table.bits_of(decisions.bits[rows][:wanted])[:wanted].T
-            leanings = soft[:, :wanted] * (2.0 * decided - 1)
-            self._compared += decided.shape[1]
+            leanings = (soft * soft_bits(self._table, decisions, rows, False))[:, :wanted]
+            self._compared += leanings.shape[1]
             self._agreeing += int((leanings > 0).sum())
             self._opposed += int((leanings < 0).sum())
         self._held.append(soft)

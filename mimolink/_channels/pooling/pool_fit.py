@@ -58,16 +58,16 @@ def plan_pool(taps: Taps, molecules: int, slots: int) -> PoolPlan | None:
     if len(taps.mass) < 2 * _FEWEST_BINS or slots * faint[is_worth].sum() < _WORTH_A_FIT:
         return None
     fitter = _Fitter(taps.edges, molecules, slots, _LONGEST_HISTORY // faint.shape[1])
+    best = functools.lru_cache(maxsize=1024)(fitter.best)  # mirror images are alike
     rest, links = taps.mass.copy(), []
     with one_blas_thread():
         for receiver, transmitter in steps(np.argwhere(is_worth).tolist()):
             own = np.s_[:, receiver, transmitter]
-            if fit := fitter.best(taps.mass[own].tobytes(), int((~is_faint[own]).sum())):
+            if fit := best(taps.mass[own].tobytes(), int((~is_faint[own]).sum())):
                 rest[own][fit.bins] -= fit.mass
                 first, end = taps.edges[[fit.bins.start, fit.bins.stop]].tolist()
                 end = end if end < slots else None
                 links.append(PooledLink(receiver, transmitter, first, end, fit.weights))
-    fitter.forget()
     plan = PoolPlan(np.exp(-fitter.rates), links, Taps(taps.edges, np.maximum(rest, 0)))
     return plan if links else None
 
@@ -82,15 +82,10 @@ class _Fitter:
     def __init__(self, edges: Ints, molecules: int, slots: int, history: int) -> None:
         self._edges, self._molecules, self._slots, self._history = edges, molecules, slots, history
         self.rates = np.geomspace(_FASTEST, _SLOWEST / edges[-1], DECAYS)
-        self._basis = functools.lru_cache(maxsize=64)(self._sums_over_bins)
-        self.best = functools.lru_cache(maxsize=1024)(self._best)  # mirror images are alike
+        sums = functools.partial(_sums_over_bins, edges, self.rates)
+        self._basis = functools.lru_cache(maxsize=64)(sums)
 
-    def forget(self) -> None:
-        """Its caches refer back to it, and so would outlive it."""
-        self._basis.cache_clear()
-        self.best.cache_clear()
-
-    def _best(self, masses: bytes, strong: int) -> _Fit | None:
+    def best(self, masses: bytes, strong: int) -> _Fit | None:
         mass, best, most = np.frombuffer(masses), None, _WORTH_A_LINK / self._molecules
         enough = mass[strong:].sum() - max(
             _WORTH_A_LINK / self._molecules, 1e-3 * mass[strong:].sum()
@@ -130,8 +125,9 @@ class _Fitter:
             return None
         return _Fit(bins, weights / ratios.max(), own * ratios / ratios.max())
 
-    def _sums_over_bins(self, first: int) -> Floats:
-        """[bin, decay], from this bin on."""
-        ages, widths = self._edges[first:-1] - self._edges[first], np.diff(self._edges[first:])
-        within = np.expm1(-np.outer(widths, self.rates)) / np.expm1(-self.rates)
-        return np.asarray(np.exp(-np.outer(ages, self.rates)) * within)
+
+def _sums_over_bins(edges: Ints, rates: Floats, first: int) -> Floats:
+    """[bin, decay], from this bin on."""
+    ages, widths = edges[first:-1] - edges[first], np.diff(edges[first:])
+    within = np.expm1(-np.outer(widths, rates)) / np.expm1(-rates)
+    return np.asarray(np.exp(-np.outer(ages, rates)) * within)
