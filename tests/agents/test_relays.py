@@ -1,4 +1,3 @@
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +5,7 @@ import pytest
 
 import mimolink as ml
 from mimolink._files.bundled import bundled_files
+from tests.support.scripts import script
 from tests.support.statistics import assert_rate
 
 
@@ -130,10 +130,6 @@ def test_relays_and_interferers_from_a_file_and_the_command_line(cli):
     assert calm["ber"] < 0.05 < 0.2 < cli("run", "mine.toml", *short, *loud, "--no-log").json["ber"]
     assert cli("run", "calm", "--json", "--no-log").json["errors"] == calm["errors"]
     assert "agents are relay, interferer" in cli("run", "mine.toml", "--set", "agents.x.gain=1").err
-
-
-def script(name):
-    return runpy.run_path(str(bundled_files("scenarios", ".py")[name]))
 
 
 def test_the_feedback_script_settles_where_the_closed_form_says():

@@ -1,4 +1,3 @@
-import runpy
 import warnings
 from pathlib import Path
 
@@ -8,8 +7,8 @@ from scipy import stats
 
 import mimolink as ml
 from mimolink._channels.resampling import chance_to_stay
-from mimolink._files.bundled import bundled_files
 from tests.support.first_hitting import one_sphere
+from tests.support.scripts import script
 from tests.support.statistics import SIGMAS, assert_follows, assert_rate
 from tests.support.surface_scenes import ball, passive_sphere
 
@@ -29,10 +28,6 @@ MIXED = ml.load(SAMPLES / "scenario-v1-surfaces.toml", channel={"kind": "exact",
 
 def inside(times):
     return passive_sphere(times, [6, 0, 0], 4).ravel()
-
-
-def script(name):
-    return runpy.run_path(str(bundled_files("scenarios", ".py")[name]), run_name="__main__")
 
 
 class Spy:

@@ -11,6 +11,7 @@ from scipy import stats
 
 import mimolink as ml
 from mimolink._modem.coding.convolutional import TerminatedCode
+from tests.support.long_links import terminated_words
 from tests.support.schemes import over_taps
 from tests.support.statistics import SIGMAS, assert_covers, assert_rate
 
@@ -127,19 +128,12 @@ def test_the_convolutional_code_keeps_under_its_union_bound(rate, flips):
     assert terms[0] / 3 < result.ber < terms.sum() + spread
 
 
-def shift_register(bits):
-    state, sent = [0] * 7, []
-    for bit in [*bits, *[0] * 6]:
-        state = [bit, *state[:6]]
-        sent += [np.dot(state, taps) % 2 for taps in ([1, 1, 1, 1, 0, 0, 1], [1, 0, 1, 1, 0, 1, 1])]
-    return sent
-
-
 def test_the_encoder_is_the_shift_register():
     bits = np.random.default_rng(2).integers(2, size=40)
     code = {"kind": "convolutional", "interleave": False}
     scenario = over_taps([[[1.0]]], code=code, link={"sequence": "".join(map(str, bits))})
-    assert ml.run(scenario, arrays=True).arrays.sent[:, 0].tolist() == shift_register(bits)
+    expected = terminated_words([bits]).ravel().tolist()
+    assert ml.run(scenario, arrays=True).arrays.sent[:, 0].tolist() == expected
 
 
 @given(st.integers(0, 2**32), st.sampled_from(["1/2", "2/3", "3/4", "5/6", "7/8"]), st.booleans())

@@ -1,14 +1,11 @@
 """The scripts after published studies, each against a formula or a second method."""
 
-import runpy
-
 import numpy as np
 import pytest
 from scipy.signal import fftconvolve
 from scipy.special import erfc
 
 import mimolink as ml
-from mimolink._files.bundled import bundled_files
 from tests.support.long_links import (
     beam_search,
     bit_error_rate,
@@ -18,11 +15,8 @@ from tests.support.long_links import (
     terminated_words,
 )
 from tests.support.schemes import MODULATIONS, plain_link
+from tests.support.scripts import script
 from tests.support.statistics import SIGMAS, assert_rate
-
-
-def script(name):
-    return runpy.run_path(str(bundled_files("scenarios", ".py")[name]), run_name="__main__")
 
 
 def one_sphere_taps(slot, count):
@@ -45,6 +39,8 @@ def test_index_modulation_matches_the_reference_taps_and_numpy():
         ber = bit_error_rate(sent[:, 0], readings.reshape(len(sent), -1).argmax(axis=1), order)
         bits = len(sent) * (2 + species)
         assert_same_rate(result.ber, result.bits, ber, bits)
+        if species == 1:  # the reference has errors enough to give the scatter alone
+            assert_rate(result.errors, result.bits, ber, reference_bits=bits)
 
 
 def assert_same_rate(ber, bits, other, other_bits, burst=1):
