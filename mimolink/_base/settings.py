@@ -1,12 +1,12 @@
 """The base of every scenario section: frozen, checked when built, with plain error messages."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast
 
 import pydantic
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Discriminator, Tag
 from pydantic.fields import FieldInfo
 
 from mimolink._base.errors import InputError, suggest
@@ -18,6 +18,18 @@ else:
     ModelMetaclass = type(pydantic.BaseModel)
 
 _SHOWN_ITEMS, _SHOWN_CHARACTERS = 8, 80
+_TAG = "\0"
+"""Starts the name of a union's member, which pydantic counts among the keys to a mistake."""
+
+
+def member(name: str) -> Tag:
+    """Names one class of a union that `chosen_by` picks from."""
+    return Tag(_TAG + name)
+
+
+def chosen_by(choose: Callable[[Any], str]) -> Discriminator:
+    """Picks a union's member by name. A bare union would report a mistake once for each."""
+    return Discriminator(lambda given: _TAG + choose(given))
 
 
 def quantity(unit: str) -> BeforeValidator:
@@ -75,7 +87,8 @@ class Settings(pydantic.BaseModel, metaclass=_OwnNamesOnly):
         except pydantic.ValidationError as error:
             # A misspelt key also counts as missing, and a list of bad items also as too short.
             found = error.errors()
-            causes = [one for one in found if one["type"] not in ("missing", "too_short")] or found
+            found = [one for one in found if one["type"] != "too_short"] or found
+            causes = [one for one in found if one["type"] != "missing"] or found
             raise InputError("\n".join(dict.fromkeys(map(self._describe, causes)))) from None
 
     def replace(self, **changes: Any) -> Self:
@@ -102,8 +115,9 @@ class Settings(pydantic.BaseModel, metaclass=_OwnNamesOnly):
 
     @classmethod
     def _describe(cls, problem: Mapping[str, Any]) -> str:
+        parts = [part for part in problem["loc"] if not str(part).startswith(_TAG)]
         key = cls.section + "".join(
-            f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]
+            f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts
         )
         key = key.lstrip(".")
         if problem["type"] == "extra_forbidden":

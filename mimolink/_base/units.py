@@ -20,6 +20,14 @@ _POWER_OF_TEN = re.compile(
 _FACTOR = r"[a-z]{1,16}(?:(?:\^|\*\*)-?[1-9])?"
 _UNIT = re.compile(rf"(?:1?/)?{_FACTOR}(?:[*/]{_FACTOR}){{0,3}}")
 _BARE_POWER = re.compile(r"(?<=[a-z])(-?\d)")
+# "/M/s", "1/(µM s)" and "M^-1 s^-1", once spaces and signs of multiplication are gone.
+_PER_MOLAR_SECOND = re.compile(
+    r"1?/(?P<a>[munp]?)M/s|1?/s/(?P<b>[munp]?)M|1?/\((?P<c>[munp]?)Ms\)"
+    r"|(?P<d>[munp]?)M\^?-1s\^?-1|[Ll]/mol/s|[Ll]/\(mols\)"
+)
+_MOLAR_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+MOLAR = 6.02214076e8
+"""One mole a litre, in molecules per µm³."""
 _ARITHMETIC_ERROR = 1e-14
 """Relative. What a few operations, as in `np.linspace` or `np.logspace`, leave on a float."""
 
@@ -41,6 +49,16 @@ def to_unit(value: object, unit: str) -> float:
     if not math.isfinite(number):
         raise InputError(f"{value!r} is not a finite number. Give an ordinary one.")
     return number
+
+
+def to_second_order_rate(value: object) -> float:
+    """In µm³/s. Here the letter case matters, since M is molar and m is metres."""
+    if isinstance(value, str) and (match := _QUANTITY.fullmatch(plain_digits(value).strip())):
+        unit = re.sub(r"[\s·⋅*]", "", match[2]).replace("μ", "u")
+        if molar := _PER_MOLAR_SECOND.fullmatch(unit):
+            prefix = next((given for given in molar.groups() if given), "")
+            return to_unit(match[1], "") / (MOLAR * _MOLAR_PREFIXES[prefix])
+    return to_unit(value, "um^3/s")
 
 
 def to_whole(value: object) -> int:

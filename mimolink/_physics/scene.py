@@ -3,18 +3,25 @@
 import enum
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mimolink._base.arrays import Array, Floats
-from mimolink._physics.shapes.ball import Ball, Sphere
+from mimolink._physics.chemistry import Reaction
+from mimolink._physics.motion import STILL, Motion
+from mimolink._physics.shapes.ball import Ball
+from mimolink._physics.shapes.cylinder import Cylinder
 from mimolink._physics.shapes.plane import Plane, Wall
 from mimolink._physics.shapes.shape import TOUCHING, Bounds, Shape, Vector
+from mimolink._physics.shapes.sphere_keys import Sphere
+from mimolink._physics.sources import POINT, Source
 
-Role: TypeAlias = Literal["receiver", "obstacle", "enclosure", "wall"]
+Role: TypeAlias = Literal["receiver", "obstacle", "enclosure", "wall", "duct"]
+FlowField: TypeAlias = Callable[[Floats, float], Floats]
+"""From positions [molecule, xyz] and the time to velocities [molecule, xyz], in µm and s."""
 
 
 class Reading(enum.Enum):
@@ -36,7 +43,12 @@ class Surface(NamedTuple):
     is_passive: bool = False
     """Whether molecules pass through it as if it were not there. Its reactivity is then 0."""
     reading: Reading | None = None
-    """Only a receiver has one."""
+    """Only a receiver has one. If it is HELD and not passive, it counts the molecules bound."""
+    unbinding: float = 0.0
+    """The rate at which a bound molecule comes off, in 1/s. Bound molecules do not degrade."""
+    receptors: int | None = None
+    """How many molecules it can bind. The sectors of a sphere each give the whole sphere's."""
+    motion: Motion = STILL
 
     @property
     def kind(self) -> Literal["passive", "reflecting", "absorbing", "partial"]:
@@ -49,6 +61,14 @@ class Surface(NamedTuple):
         return "partial"
 
 
+class Chemistry(NamedTuple):
+    """The species of a scenario that has reactions."""
+
+    scenes: tuple["Scene", ...]
+    """Each species' own, without the chemistry. They differ in their media and reactivities."""
+    reactions: tuple[Reaction, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
     """A layout in µm and s. Users know it as `ChannelScene`, which says what they may rely on.
@@ -57,22 +77,37 @@ class Scene:
     """
 
     transmitters: Floats
-    """[transmitter, xyz]"""
+    """[transmitter, xyz]: the centre of each source."""
     centers: Floats
-    """[receiver, xyz]. With `radii`, the ball that each receiver is, or that holds it."""
+    """[receiver, xyz]. With `radii`, the ball that each receiver is, or that holds it.
+
+    A plane has its point here, and the radius inf.
+    """
     radii: Floats
     diffusion: float
     flow: Vector = (0.0, 0.0, 0.0)
+    """In a duct, the mean velocity."""
     degradation: float = 0.0
     species: str = ""
     _listed: tuple[Surface, ...] = ()
+    _sources: tuple[Source, ...] = ()
+    """Empty if every one is a `POINT`."""
+    chemistry: Chemistry | None = None
+    flow_field: FlowField | None = None
+    """A user's, in place of `flow`."""
 
     @classmethod
-    def of(cls, transmitters: Floats, surfaces: Sequence[Surface]) -> "Scene":
+    def of(
+        cls, transmitters: Floats, surfaces: Sequence[Surface], sources: Sequence[Source] = ()
+    ) -> "Scene":
         """In still water with D = 1. The receivers come first among the surfaces."""
-        receivers = [surface for surface in surfaces if surface.reading]
-        centers, radii = bounding_balls(receivers)
-        return cls(transmitters, centers, radii, diffusion=1.0, _listed=tuple(surfaces))
+        balls = [_ball_of(surface.shape) for surface in surfaces if surface.reading]
+        centers, radii = _as_arrays(balls)
+        if all(source == POINT for source in sources):
+            sources = ()
+        return cls(
+            transmitters, centers, radii, 1.0, _listed=tuple(surfaces), _sources=tuple(sources)
+        )
 
     def __post_init__(self) -> None:
         if not self._listed:
@@ -91,7 +126,8 @@ class Scene:
     def _values(self) -> tuple[object, ...]:
         arrays = (self.transmitters, self.centers, self.radii)
         medium = (self.diffusion, *self.flow, self.degradation, self.species)
-        return *(array.tobytes() for array in arrays), *medium, self._listed
+        parts = (self._listed, self._sources, self.chemistry, self.flow_field)
+        return *(array.tobytes() for array in arrays), *medium, *parts
 
     def _copy(self) -> "Scene":
         """For a user's code, which may write into the arrays. The rest cannot change."""
@@ -111,8 +147,24 @@ class Scene:
         return self._listed[: len(self.radii)]
 
     @property
+    def sources(self) -> tuple[Source, ...]:
+        """One for each transmitter."""
+        return self._sources or (POINT,) * len(self.transmitters)
+
+    @property
+    def has_only_point_releases(self) -> bool:
+        """Whether every source is a still point that releases all at the start of its slot."""
+        return not self._sources
+
+    @property
+    def duct(self) -> Cylinder | None:
+        """If there is one, it is the last of the surfaces."""
+        last = self._listed[-1].shape
+        return last if isinstance(last, Cylinder) else None
+
+    @property
     def surfaces(self) -> tuple[Surface, ...]:
-        """The receivers, obstacles, enclosure and walls. A surface's number is its place here."""
+        """The receivers, obstacles, enclosure, walls and duct. Their places here number them."""
         surfaces = list(self._listed)
         # A user's channel may move a receiver by writing into the arrays, and hand the scene on.
         for number, ball in enumerate(self._balls()):
@@ -127,8 +179,8 @@ class Scene:
         names = []
         so_far: Counter[Role] = Counter()
         for surface in self._listed:
-            if surface.role == "enclosure":
-                names.append("the enclosure")
+            if surface.role in ("enclosure", "duct"):
+                names.append(f"the {surface.role}")
             else:
                 names.append(f"{surface.role} {so_far[surface.role]}")
             so_far[surface.role] += 1
@@ -138,13 +190,13 @@ class Scene:
     def gaps(self) -> Floats:
         """The paper's d_ij, from each source to each receiver's surface: [receiver, transmitter].
 
-        It is negative for a source inside a passive receiver.
+        It is measured from the source's centre, and is negative inside a passive receiver.
         """
         offsets = self.centers[:, None, :] - self.transmitters[None, :, :]
         gaps: Floats = np.linalg.norm(offsets, axis=2) - self.radii[:, None]
         for number, receiver in enumerate(self._receivers):
             if not isinstance(receiver.shape, Ball):
-                gaps[number] = receiver.shape.distance(self.transmitters)
+                gaps[number] = receiver.shape.gap_from(self.transmitters)
         return gaps
 
     @property
@@ -198,7 +250,11 @@ class Scene:
 
     def _keys_of(self, role: Role, kind: type[Shape]) -> list[dict[str, object]]:
         return [
-            {**surface.shape.keys(), "reactivity": surface.reactivity}
+            {
+                **surface.shape.keys(),
+                "reactivity": surface.reactivity,
+                "unbinding": surface.unbinding or None,
+            }
             for surface in self._listed
             if surface.role == role and isinstance(surface.shape, kind)
         ]
@@ -207,15 +263,35 @@ class Scene:
 def bounding_balls(surfaces: Sequence[Surface]) -> tuple[Floats, Floats]:
     """The centres [ball, xyz] and radii of the balls that hold each, but for the endless ones."""
     found = (surface.shape.bounds for surface in surfaces)
-    balls: list[Bounds] = [ball for ball in found if ball]
+    return _as_arrays([ball for ball in found if ball])
+
+
+def _ball_of(shape: Shape) -> Bounds:
+    if isinstance(shape, Plane):
+        return Bounds(shape.point, math.inf)
+    assert shape.bounds is not None
+    return shape.bounds
+
+
+def _as_arrays(balls: Sequence[Bounds]) -> tuple[Floats, Floats]:
     centers = np.array([ball.center for ball in balls], np.float64).reshape(-1, 3)
     return centers, np.array([ball.radius for ball in balls], np.float64)
+
+
+def receiver_sizes(scene: Scene) -> Floats:
+    """`radii` as lengths to scale by. A plane takes the duct's radius, or its widest gap."""
+    is_endless = scene.radii == math.inf
+    if not is_endless.any():
+        return scene.radii
+    duct = scene.duct
+    size = duct.radius if duct else float(np.abs(scene.gaps).max()) or 1.0
+    return np.where(is_endless, size, scene.radii)
 
 
 def typical_gaps(scene: Scene) -> Floats:
     """`gaps` as lengths to scale by: the radius stands in for a source on or in its receiver."""
     gaps = scene.gaps
-    radii = scene.radii[:, None]
+    radii = receiver_sizes(scene)[:, None]
     # A source cannot lie on a receiver that absorbs fully, so there the smallest gap is real.
     is_real = (gaps > TOUCHING * radii) | (scene.reactivities[:, None] == math.inf)
     return np.where(is_real, gaps, radii)

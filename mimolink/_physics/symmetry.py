@@ -27,11 +27,12 @@ def link_classes(scene: Scene) -> Ints:
 
     Equal distances are not enough, since other surfaces shade a link. Two links share a class only
     where a rotation or reflection of the whole scene, flow included, takes one to the other.
-    Among other shapes than spheres and planes no symmetry is sought, and no two links share one.
+    It is sought only for points that release at once, among spheres and walls.
     """
     receivers, transmitters = scene.gaps.shape
     links = np.arange(receivers * transmitters).reshape(receivers, transmitters)
-    if not all(isinstance(surface.shape, Ball | Plane) for surface in scene.surfaces):
+    has_other_shapes = any(not isinstance(s.shape, Ball | Plane) for s in scene.surfaces)
+    if has_other_shapes or not scene.has_only_point_releases or scene.radii.max() == math.inf:
         return links
 
     # Every symmetry leaves the antennas' centroid in place.
@@ -56,7 +57,8 @@ def _markers(scene: Scene, middle: Floats, size: float) -> Iterator[_Marker]:
         yield _Marker(source - middle, 0.0, "source")
     for surface in scene.surfaces:
         shape = surface.shape
-        label = f"{type(shape).__name__} {surface.role} {surface.kind} {float(surface.reactivity)}"
+        rates = (float(surface.reactivity), surface.unbinding)
+        label = f"{type(shape).__name__} {surface.role} {surface.reading} {surface.kind} {rates}"
         if isinstance(shape, Ball):
             yield _Marker(np.array(shape.center) - middle, shape.radius, label)
         else:

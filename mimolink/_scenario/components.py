@@ -10,8 +10,8 @@ from mimolink._agents.agent import Agent
 from mimolink._base.arrays import Array, Floats
 from mimolink._base.settings import Settings
 from mimolink._modem.interfaces import Decisions, LinkInfo, Readings
-from mimolink._physics.shapes.ball import Sphere
 from mimolink._physics.shapes.plane import Wall
+from mimolink._physics.shapes.sphere_keys import Sphere
 from mimolink._ports.world import ChannelSetup
 
 
@@ -291,3 +291,4 @@ class Sections(TypedDict, total=False):
     species: _Table | Sequence[_Table | str]
     modulation: _Table | str | Modulation
     code: _Table | str | Code
+    reactions: _Table | Sequence[_Table]

@@ -13,14 +13,17 @@ from mimolink._base.arrays import Floats
 from mimolink._base.settings import Settings, Whole, Word
 from mimolink._physics.clearance import require_clearance
 from mimolink._physics.scene import Scene
-from mimolink._physics.shapes.ball import Ball, Sphere
+from mimolink._physics.shapes.ball import Ball
+from mimolink._physics.shapes.cylinder import DuctKeys
 from mimolink._physics.shapes.keys import Positive, Reactivity, SurfaceKind
 from mimolink._physics.shapes.plane import Wall
+from mimolink._physics.shapes.sphere_keys import Sphere
 from mimolink._physics.surfaces import (
     Obstacles,
-    Points,
     Receivers,
+    Transmitters,
     Walls,
+    listed_scene,
     listed_surfaces,
     scene_of,
     surface_of,
@@ -50,11 +53,11 @@ OF_EACH_ANTENNA = MappingProxyType(
 
 
 class Geometry(Settings):
-    """Where the sources and spheres are: a regular layout, or any points and spheres.
+    """Where the sources and receivers are: a regular layout, or lists of any shapes.
 
     In a regular layout the centres lie in the plane x = 0, and each source faces its own sphere
     from positive x. Give either `distance` with the keys after it, or `transmitters` and
-    `receivers`. The last three keys go with both.
+    `receivers`. The last four keys go with both.
 
     Parameters
     ----------
@@ -76,16 +79,20 @@ class Geometry(Settings):
         "passive" makes every receiver transparent, and it counts the molecules inside it.
     transmitter_radius : float or str, default None
         Of a reflecting body just behind each source, in µm.
-    transmitters : list of (x, y, z), default None
-        The sources, in µm.
-    receivers : list of Sphere or dict, default None
-        In any number, and of any sizes.
+    transmitters : list of (x, y, z) or dict, default None
+        Points, in µm. A dict has a `center` and perhaps a `radius`, a `box` or a `span` of the
+        duct. It may add a `delay` and a `duration`, and a `diffusion` and a `velocity`.
+    receivers : list of Sphere, Wall or dict, default None
+        Spheres, planes, passive boxes as `box`, and rings or stretches of the duct as `span`.
     obstacles : list of Sphere or dict, default None
         Bodies, which reflect unless they have a reactivity.
     walls : list of Wall or dict, default None
         Endless planes.
     enclosure : Sphere or dict, default None
         A sphere around everything, which reflects unless it has a reactivity.
+    duct : dict, default None
+        An endless tube about the x axis. It has a `radius`, and may have a `reactivity`, an
+        `unbinding` and the `profile` "plug". Its flow is otherwise parabolic.
 
     Examples
     --------
@@ -102,7 +109,7 @@ class Geometry(Settings):
     separation: Positive | None = None
     layout: Annotated[Literal["line", "grid", "ring"], Word] | None = None
     columns: Annotated[Whole, Field(ge=1, le=limits.ANTENNAS)] | None = None
-    transmitters: Points | None = None
+    transmitters: Transmitters | None = None
     receivers: Receivers | None = None
     reactivity: Reactivity | None = None
     surface: SurfaceKind | None = None
@@ -110,6 +117,7 @@ class Geometry(Settings):
     obstacles: Obstacles | None = None
     walls: Walls | None = None
     enclosure: Sphere | None = None
+    duct: DuctKeys | None = None
 
     @model_validator(mode="after")
     def _complete_and_possible(self) -> Self:
@@ -140,9 +148,9 @@ class Geometry(Settings):
         return _shared_scene(self, id(self))._copy()
 
     def _build_scene(self) -> Scene:
-        surfaces = list(listed_surfaces(self))
         if self.transmitters:
-            return scene_of(self.transmitters, surfaces)
+            return listed_scene(self)
+        surfaces = list(listed_surfaces(self))
         radius = self.radius or 0.0  # a tabletop's layout may leave it out
         pitch = 2 * radius + (self.separation or 0.0)
         x = radius + (self.distance or 0.0)

@@ -17,10 +17,11 @@ from mimolink._hardware.rig import Rig
 from mimolink._modem.modulation.schemes import scaled_table, shares_of
 from mimolink._modem.modulation.symbol_table import SymbolTable
 from mimolink._physics.medium import Medium
-from mimolink._physics.scene import Scene
+from mimolink._physics.scene import Chemistry, Scene
 from mimolink._scenario import kinds
 from mimolink._scenario.agents import roster
 from mimolink._scenario.geometry import Geometry
+from mimolink._scenario.reactions import ReactionKeys, resolved_reactions
 from mimolink._scenario.sections import Link, Receiver
 from mimolink._scenario.species import Species
 
@@ -48,6 +49,7 @@ class ResolvedScenario:
     species: tuple[Species, ...]
     modulation: object
     code: object
+    reactions: tuple[ReactionKeys, ...]
     names_its_detector: bool
     """If not, `detector` is the usual one, and a run may choose another."""
 
@@ -58,6 +60,20 @@ class ResolvedScenario:
 
     def scene_of(self, species: int) -> Scene:
         """A new one each time, so that nothing written into it can reach another run."""
+        scene = self._scene_alone(species)
+        if self._chemistry is None:
+            return scene
+        return dataclasses.replace(scene, chemistry=self._chemistry)
+
+    @cached_property
+    def _chemistry(self) -> Chemistry | None:
+        if not self.reactions:
+            return None
+        names = self.species_names
+        scenes = tuple(self._scene_alone(species) for species in range(len(names)))
+        return Chemistry(scenes, resolved_reactions(self.reactions, names))
+
+    def _scene_alone(self, species: int) -> Scene:
         # The tabletop's air is part of its model, so there the medium may be left out.
         medium = self.medium or Medium(diffusion=1.0)
         diffusion = medium.diffusion

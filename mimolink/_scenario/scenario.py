@@ -20,6 +20,12 @@ from mimolink._scenario.components import Sections
 from mimolink._scenario.consistency import require_consistency
 from mimolink._scenario.geometry import LISTED_KEYS, OF_EACH_ANTENNA, RECTANGLE_KEYS, Geometry
 from mimolink._scenario.idle_keys import warn_of_idle_keys
+from mimolink._scenario.reactions import (
+    ReactionKeys,
+    build_reactions,
+    changed_reactions,
+    reaction_tables,
+)
 from mimolink._scenario.resolved import ResolvedScenario
 from mimolink._scenario.sections import OF_A_MESSAGE, Link, Receiver
 from mimolink._scenario.species import Species, build_species, changed_species
@@ -28,7 +34,9 @@ VERSION = 1
 _TABLES: Mapping[str, type[Settings]] = MappingProxyType(
     {"medium": Medium, "geometry": Geometry, "link": Link, "receiver": Receiver, "rig": Rig}
 )
-LISTS = MappingProxyType({"agents": roster.changed_agents, "species": changed_species})
+LISTS = MappingProxyType(
+    {"agents": roster.changed_agents, "species": changed_species, "reactions": changed_reactions}
+)
 """The sections that are lists of tables, each with how a dict changes its entries."""
 # Setting a key of one group replaces the keys of the others in its row.
 _ALTERNATIVES = MappingProxyType(
@@ -68,6 +76,8 @@ class Scenario(Settings):
         "hamming", "convolutional", "codebook" or "none".
     species : list of Species, dict or str, default ()
         Without any, the medium's one.
+    reactions : list of dict, default ()
+        Each has an `equation`, such as "A -> B" or "A + B -> C", and a `rate`, in 1/s or µm³/s.
     agents : list of Agent, Relay, Interferer or dict, default ()
         Processes that own some of the antennas.
     rig : Rig or dict, default None
@@ -99,6 +109,7 @@ class Scenario(Settings):
     species: tuple[Species, ...] = ()
     modulation: Any = None
     code: Any = None
+    reactions: tuple[ReactionKeys, ...] = ()
 
     def __init__(self, /, **values: Unpack[Sections]) -> None:
         self._set_up(dict(values))
@@ -191,6 +202,7 @@ def resolve(scenario: Scenario) -> ResolvedScenario:
         species=scenario.species,
         modulation=scenario.modulation,
         code=scenario.code,
+        reactions=scenario.reactions,
         names_its_detector="detector" in scenario.model_fields_set,
     )
 
@@ -217,6 +229,8 @@ def as_tables(scenario: Scenario) -> dict[str, Any]:
             tables[name] = kinds.table_of(name, section)
         elif name == "agents":
             tables[name] = roster.agent_tables(section)
+        elif name == "reactions":
+            tables[name] = reaction_tables(section, resolve(scenario).species_names)
         elif name == "species":
             tables[name] = [one.model_dump(mode="json", exclude_none=True) for one in section]
         else:
@@ -235,6 +249,8 @@ def _build(name: str, given: Any) -> Any:
         return roster.build_agents(given)
     if name == "species":
         return build_species(given)
+    if name == "reactions":
+        return build_reactions(given)
     if name == "detector" and isinstance(given, Mapping) and given.keys() & {"lag", "threshold"}:
         given = {"kind": AdaptiveDetector.kind, **given}
     if name in kinds.KINDS:

@@ -18,15 +18,16 @@ from mimolink._files.toml import check_version, parse_toml
 from mimolink._physics.clearance import require_clearance
 from mimolink._physics.medium import Medium
 from mimolink._physics.scene import Scene, bounding_balls
-from mimolink._physics.shapes.ball import Ball, Sphere
+from mimolink._physics.shapes.ball import Ball
+from mimolink._physics.shapes.cylinder import DuctKeys
+from mimolink._physics.shapes.sphere_keys import Sphere
 from mimolink._physics.surfaces import (
     Obstacles,
-    Points,
     Receivers,
+    Transmitters,
     Walls,
-    listed_surfaces,
+    listed_scene,
     scene_lists,
-    scene_of,
 )
 
 VERSION = 2
@@ -45,11 +46,12 @@ def _recorded_medium(given: Any) -> Any:
 
 
 class ModelGeometry(Settings):
-    transmitters: Points
+    transmitters: Transmitters
     receivers: Receivers
     obstacles: Obstacles | None = None
     walls: Walls | None = None
     enclosure: Sphere | None = None
+    duct: DuctKeys | None = None
 
 
 class ChannelModel(Settings):
@@ -90,7 +92,7 @@ class ChannelModel(Settings):
 
     @property
     def scene(self) -> Scene:
-        scene = scene_of(self.geometry.transmitters, list(listed_surfaces(self.geometry)))
+        scene = listed_scene(self.geometry)
         return replace(scene, **dict(self.medium))
 
     def require_scene(self, scene: Scene, name: str) -> None:

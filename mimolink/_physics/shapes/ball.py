@@ -6,12 +6,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
 
 from mimolink._base.arrays import Array, Floats
-from mimolink._base.settings import Settings
 from mimolink._physics.scaling import Units
-from mimolink._physics.shapes.keys import Point, Positive, Reactivity, SurfaceKind, require_one_kind
 from mimolink._physics.shapes.shape import Bounds, Outline, Shape, Vector, WalkCode, both_names
 
 _TINY = 1e-30
@@ -127,44 +124,3 @@ class Ball(Shape):
             f"{both_names(body_name, name)} overlap or touch: their centres are {apart:g} µm apart "
             f"and their radii add up to {body.radius + self.radius:g} µm. Move them or shrink them."
         )
-
-
-class Sphere(Settings):
-    """A receiver, which absorbs unless told otherwise, or a body, which reflects.
-
-    At its surface D ∂c/∂n = k c. In free space, of a release at r from the centre of a sphere of
-    radius a, it absorbs F(∞) = (a/r) · ka/(ka + D).
-
-    Parameters
-    ----------
-    center : (x, y, z)
-        In µm.
-    radius : float or str
-        In µm.
-    reactivity : float or str, default None
-        k, in µm/s, from 0 to inf. Without it, inf for a receiver and 0 for a body.
-    surface : str, default None
-        "passive" makes a receiver transparent, and it counts the molecules inside it.
-
-    Examples
-    --------
-    >>> import mimolink as ml
-    >>> sphere = ml.Sphere(center=(0, 0, 0), radius=5, reactivity=10)
-    >>> geometry = ml.Geometry(transmitters=[(10, 0, 0)], receivers=[sphere])
-    >>> scenario = ml.Scenario(medium={"diffusion": 50}, geometry=geometry)
-    >>> round(ml.channel_response(scenario, "inf").fraction.item(), 6)
-    0.25
-    """
-
-    center: Point
-    radius: Positive
-    reactivity: Reactivity | None = None
-    surface: SurfaceKind | None = None
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        require_one_kind(self.surface, self.reactivity)
-        return self
-
-    def _shape(self, holds_fluid: bool) -> Ball:
-        return Ball(self.center, self.radius, holds_fluid)

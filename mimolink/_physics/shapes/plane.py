@@ -10,9 +10,17 @@ from pydantic import model_validator
 
 from mimolink._base.arrays import Array, Floats
 from mimolink._base.errors import InputError
-from mimolink._base.settings import Number, Settings
 from mimolink._physics.scaling import Units, axes_along
-from mimolink._physics.shapes.keys import Point, Reactivity
+from mimolink._physics.shapes.keys import (
+    Direction,
+    Point,
+    Rate,
+    Reactivity,
+    Receptors,
+    SurfaceKeys,
+    SurfaceKind,
+    unit_vector,
+)
 from mimolink._physics.shapes.shape import TOUCHING, Bounds, Outline, Shape, Vector, WalkCode
 
 
@@ -75,7 +83,10 @@ class Plane(Shape):
         place = "on the absorbing"
         if height := float(self.distance(source)):
             place = f"{-height:g} µm behind"
-        return f"{place} {name}. Move it, or turn the wall's normal, which points into the fluid."
+        owner = "wall" if name.startswith("wall") else "plane"
+        return (
+            f"{place} {name}. Move it, or turn the {owner}'s normal, which points into the fluid."
+        )
 
     def misplaced_body(self, body: Bounds, body_name: str, name: str) -> str:
         height = float(self.distance(np.array(body.center)))
@@ -98,8 +109,8 @@ class Plane(Shape):
         )
 
 
-class Wall(Settings):
-    """An endless plane, which reflects unless it is given a reactivity.
+class Wall(SurfaceKeys):
+    """An endless plane. As a wall it reflects, and as a receiver it absorbs, unless told otherwise.
 
     Parameters
     ----------
@@ -108,7 +119,14 @@ class Wall(Settings):
     normal : (x, y, z)
         Points into the fluid. Its length does not matter.
     reactivity : float or str, default None
-        k, in µm/s, from 0 to inf. Without it, 0.
+        k, in µm/s, from 0 to inf. Without it, 0 for a wall and inf for a receiver.
+    unbinding : float or str, default None
+        The rate at which a bound molecule comes off, in 1/s. A receiver then reads how many are
+        bound. It needs a finite reactivity.
+    receptors : int, default None
+        How many molecules it can bind. Its reactivity falls with the share that is free.
+    surface : str, default None
+        "absorbing" or "reflecting", in place of a reactivity.
 
     Examples
     --------
@@ -118,16 +136,21 @@ class Wall(Settings):
     """
 
     point: Point
-    normal: tuple[Number, Number, Number]
+    normal: Direction
     reactivity: Reactivity | None = None
+    unbinding: Rate | None = None
+    receptors: Receptors | None = None
+    surface: SurfaceKind | None = None
 
     @model_validator(mode="after")
-    def _has_a_direction(self) -> Self:
-        if not 0 < math.hypot(*self.normal) < math.inf:
-            raise ValueError("its normal has no direction. Give one such as [1, 0, 0].")
+    def _is_a_boundary(self) -> Self:
+        unit_vector(self.normal, "its normal")
+        if self.surface == "passive":
+            raise ValueError(
+                "a plane has no volume, so a passive one would count nothing. Use a box, or in a "
+                "duct a span."
+            )
         return self
 
-    def _shape(self, holds_fluid: bool) -> Plane:
-        length = math.hypot(*self.normal)
-        x, y, z = (part / length for part in self.normal)
-        return Plane(self.point, (x, y, z))
+    def _shapes(self, holds_fluid: bool, duct_radius: float | None) -> list[Shape]:
+        return [Plane(self.point, unit_vector(self.normal, "its normal"))]

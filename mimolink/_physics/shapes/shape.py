@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
 
+import numpy as np
+
 from mimolink._base.arrays import Floats
 from mimolink._physics.scaling import Units
 
@@ -18,6 +20,14 @@ class Bounds(NamedTuple):
 
     center: Vector
     radius: float
+
+
+class Hull(NamedTuple):
+    """A convex body: all that lies within `rounding` of the solid that the corners span."""
+
+    corners: Floats
+    """[corner, xyz]"""
+    rounding: float = 0.0
 
 
 class Outline(NamedTuple):
@@ -87,15 +97,30 @@ class Shape(ABC):
         """Whether it is a body in the fluid, and not a container of it."""
         return self.bounds is not None
 
+    @property
+    def hull(self) -> Hull:
+        """For the checks of a layout. A bounded shape that gives none counts as its ball."""
+        assert self.bounds is not None
+        return Hull(np.array([self.bounds.center]), self.bounds.radius)
+
+    @property
+    def whole(self) -> "Shape":
+        """The surface that this one is a patch of, or else itself."""
+        return self
+
+    def gap_from(self, sources: Floats) -> Floats:
+        """How far each of sources[..., xyz] is from it, for `Scene.gaps`."""
+        return self.distance(sources)
+
     @classmethod
-    @abstractmethod
     def walk_table(cls, shapes: Sequence[Self], units: Units) -> Floats:
         """[shape, column]: the numbers that its `walk_code` reads, in the walk's units."""
+        raise NotImplementedError
 
     @staticmethod
-    @abstractmethod
     def walk_code() -> WalkCode:
         """Import the compiler in here, so that loading a scenario does not."""
+        return WalkCode()
 
     def misplaced_source(self, source: Floats, name: str, absorbs: bool) -> str:
         """The end of the message "transmitter 0 is …", for a source that is not in the fluid."""

@@ -1,5 +1,6 @@
 """A scene in the solver's units, and how many terms each pair of its spheres needs."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,10 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from mimolink._base.arrays import Array, Floats, Ints
+from mimolink._physics.clearance import least_gap
+from mimolink._physics.dependence import dependence_of
 from mimolink._physics.scaling import Units, axes_along, diffusion_time
 from mimolink._physics.scene import Scene
 from mimolink._physics.shapes.ball import Ball
 from mimolink._physics.shapes.plane import Plane
+from mimolink._physics.shapes.shape import TOUCHING
 from mimolink._physics.symmetry import link_classes
 
 MOST_SPHERES = 128
@@ -19,8 +23,25 @@ _ON_THE_AXIS = 1e-11
 _NEGLIGIBLE_EXPONENT = 25.0
 
 
+def _unfinished(scene: Scene) -> str | None:
+    if dependence := dependence_of(scene):
+        return dependence
+    if not scene.has_only_point_releases:
+        return "it takes only point releases"
+    if scene.chemistry or (scene.counts_held & ~scene.passive).any():
+        return "it takes no reactions and no unbinding"
+    surfaces = scene.surfaces
+    for region, other in itertools.permutations(surfaces, 2):
+        gap = least_gap(region.shape, other.shape) if region.is_passive else 0.0
+        if gap < -TOUCHING * region.shape.curvature_radius:
+            return "a passive receiver overlaps another surface"
+    return None
+
+
 def lack_of(scene: Scene) -> str | None:
     """What the method has no terms for, if anything. `Layout.of` takes only the other scenes."""
+    if unfinished := _unfinished(scene):
+        return unfinished
     surfaces = scene.surfaces
     for surface, name in zip(surfaces, scene.surface_names, strict=True):
         served = Plane if surface.role == "wall" else Ball

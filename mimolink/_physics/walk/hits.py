@@ -11,6 +11,7 @@ from mimolink._base.errors import InputError
 from mimolink._base.progress import Progress
 from mimolink._base.seeds import derive_seed
 from mimolink._compiled.jit import jit
+from mimolink._physics.dependence import dependence_of
 from mimolink._physics.scene import Scene
 from mimolink._physics.walk.absorbing.kernel import follow_among_spheres
 from mimolink._physics.walk.general.driver import follow_among_surfaces
@@ -34,6 +35,8 @@ def follow_releases(
     called only on the caller's own thread.
     """
     require_steps_serve(scene, step)
+    if scene.chemistry or dependence_of(scene) or not scene.has_only_point_releases:
+        raise InputError("the particle walk takes only point releases, and no reactions.")
     lock = threading.Lock()
     caller = threading.get_ident()
 

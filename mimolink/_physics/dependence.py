@@ -1,0 +1,27 @@
+"""What makes a scene's molecules depend on one another or on time.
+
+Without any of it a scene has a linear response, which the solver, the walk, the taps and the theory
+all rest on.
+"""
+
+from mimolink._physics.scene import Scene
+
+
+def dependence_of(scene: Scene) -> str | None:
+    """The first such thing, as a clause for a message, or None if the response is linear."""
+    for surface, name in zip(scene.surfaces, scene.surface_names, strict=True):
+        if surface.receptors:
+            return f"{name} has a finite number of receptors"
+        if surface.motion.moves:
+            return f"{name} moves"
+    for number, source in enumerate(scene.sources):
+        if source.motion.moves:
+            return f"transmitter {number} moves"
+    if scene.flow_field is not None:
+        return "medium.flow is a function"
+    for reaction in scene.chemistry.reactions if scene.chemistry else ():
+        if len(reaction.reactants) > 1:
+            return f'the reaction "{reaction.equation}" is of second order'
+        if len(reaction.products) > 1:
+            return f'the reaction "{reaction.equation}" makes several molecules of one'
+    return None
