@@ -22,6 +22,7 @@ from mimolink._base.errors import InputError, RunError, naming, warn
 from mimolink._base.settings import Settings, inherits, plain_word, start_component
 from mimolink._base.units import to_whole
 from mimolink._channels.mean_response import MeanResponse, taps_of_curve
+from mimolink._physics.dependence import require_linear
 from mimolink._physics.scene import Scene
 from mimolink._ports.world import ChannelSetup, World
 from mimolink._theory.taps import Taps
@@ -70,6 +71,17 @@ class ChannelAdapter:
     def follows_molecules(self) -> bool:
         """Whether a passive receiver may see one molecule twice, as draws from taps cannot."""
         return self._declares("_walks_molecules") or self._has("transmit")
+
+    @property
+    def steps_molecules(self) -> bool:
+        """Whether it serves scenes with no linear response. A user's methods cannot know of them."""
+        is_unchanged = inherits(self.given, "start") and self.has_built_in_fractions
+        return self._declares("_walks_molecules") and is_unchanged
+
+    @property
+    def _is_ours(self) -> bool:
+        is_from_here = type(self.given).__module__.startswith("mimolink.")
+        return is_from_here and isinstance(self.given, Settings)
 
     @property
     def has_fractions(self) -> bool:
@@ -178,14 +190,16 @@ class ChannelAdapter:
     # Running it.
 
     def check(self, scene: Scene) -> None:
-        """Refuse, before anything runs, a scene that a built-in channel cannot serve."""
+        """Refuse, before anything runs, a scene that it cannot serve."""
+        if not self.steps_molecules:
+            name = self.kind if self._is_ours else self.name
+            require_linear(scene, f"the channel {name}", 'Use channel.kind = "particle".')
         if isinstance(self.given, Settings) and self._has("_check"):
             cast(Any, self.given)._check(scene)
 
     def one_for_each(self, species: int) -> list["ChannelAdapter"]:
         """Ours keep no state. A user's may, so each further species gets a deep copy of it."""
-        is_ours = type(self.given).__module__.startswith("mimolink.")
-        if is_ours and isinstance(self.given, Settings):
+        if self._is_ours:
             return [self] * species
         copies = [ChannelAdapter(copy.deepcopy(self.given)) for _ in range(species - 1)]
         return [self, *copies]

@@ -4,7 +4,17 @@ Without any of it a scene has a linear response, which the solver, the walk, the
 all rest on.
 """
 
+from mimolink._base.errors import InputError
 from mimolink._physics.scene import Scene
+
+
+def require_linear(scene: Scene, user: str, fix: str) -> None:
+    """Refuse a scene with no linear response, in the name of a `user` such as "the theory"."""
+    if dependence := dependence_of(scene):
+        raise InputError(
+            f"{user} needs molecules that are independent, in a scene that stands still, but "
+            f"{dependence}. {fix}"
+        )
 
 
 def dependence_of(scene: Scene) -> str | None:

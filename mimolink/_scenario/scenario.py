@@ -9,9 +9,11 @@ from pydantic import Field, model_validator
 from mimolink._base.errors import InputError, suggest
 from mimolink._base.settings import Settings, Whole, plain_word
 from mimolink._channels.adapter import ChannelAdapter
+from mimolink._channels.particle import ParticleChannel
 from mimolink._hardware.rig import Rig
 from mimolink._modem.sequence.dfe import DfeDetector
 from mimolink._modem.threshold.paper_detectors import AdaptiveDetector
+from mimolink._physics.dependence import dependence_of
 from mimolink._physics.medium import Medium
 from mimolink._physics.surfaces import scene_lists
 from mimolink._scenario import kinds
@@ -63,7 +65,8 @@ class Scenario(Settings):
     link : Link or dict, default None
         The slot, the release and the payload. Only curves, walks and fits do without it.
     channel : str, dict, built-in channel, Channel or ResponseChannel, default None
-        "fitted", "exact", "particle", "taps" or "tabletop". Without it, "exact".
+        "fitted", "exact", "particle", "taps" or "tabletop". Without it, "exact", or "particle"
+        where molecules depend on one another or on time.
     receiver : Receiver or dict, default None
         Without it, one sample a slot and no noise.
     detector : str, dict, built-in detector or Detector, default None
@@ -184,6 +187,9 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if "channel" not in self.model_fields_set and dependence_of(resolve(self).scene):
+            # Still unset, so that a copy with a linear response has the exact channel again.
+            self.__dict__["channel"] = ParticleChannel()
         require_consistency(resolve(self))
         return self
 

@@ -22,6 +22,7 @@ from mimolink._modem.threshold.paper_detectors import GenieDetector, PaperDetect
 from mimolink._modem.threshold.threshold_rule import ThresholdRule
 from mimolink._modem.threshold.weighted_sum import WeightedSumDetector
 from mimolink._modem.views import summed
+from mimolink._physics.dependence import require_linear
 from mimolink._physics.scene import Scene
 from mimolink._scenario.agreements import frame_of, info_of, setup_of
 from mimolink._scenario.listening import warn_if_paired_afar, warn_of_unheard_pulses
@@ -264,6 +265,7 @@ def warn_if_the_law_is_assumed(given: object) -> None:
 def as_on_off_link(scenario: Scenario) -> Scenario:
     """The one species that the link sends, since no other is ever there. The rest is refused."""
     resolved = resolve(scenario)
+    require_linear(resolved.scene, "the theory", "Simulate it with run or sweep.")
     if scenario.agents:
         raise InputError(
             "the theory cannot tell what agents will release. Simulate the scenario, or analyse "

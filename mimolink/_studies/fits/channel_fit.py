@@ -15,6 +15,8 @@ from mimolink._channels.fitted.model_file import POOR_FIT, ChannelModel
 from mimolink._events.tabular import data_frame
 from mimolink._files.figures import offered
 from mimolink._files.output import refuse_to_overwrite, write_text
+from mimolink._physics.dependence import require_linear
+from mimolink._scenario.loading import as_scenario
 from mimolink._scenario.scenario import Scenario, resolve
 from mimolink._studies.curves.options import (
     as_duration,
@@ -178,6 +180,9 @@ def fit_channel(
     >>> ml.fit_channel(one).coefficients.round(3).tolist()  # for one sphere the form is exact
     [[[1.0, 0.5, 0.5]]]
     """
+    scenario = as_scenario(scenario, needs_link=False)
+    fix = "For the mean reading after one release, ask for the channel's response."
+    require_linear(resolve(scenario).scene, "a fitted model", fix)
     scenario = counting_scenario(scenario, species)
     recipe = checked_recipe(
         scenario,
