@@ -97,6 +97,12 @@ class ChannelAdapter:
         return self.has_fractions and not self.has_built_in_fractions
 
     @property
+    def follows_reactions(self) -> bool:
+        """The exact and the particle channel do, unless a subclass has changed their physics."""
+        is_unchanged = self.has_built_in_fractions and inherits(self.given, "start")
+        return is_unchanged and self._has("_product_fractions")
+
+    @property
     def has_response(self) -> bool:
         """A channel with a `transmit` of its own may mean anything by an attribute `taps`."""
         has_table = self._has("taps") and not self._has("transmit")
@@ -147,8 +153,13 @@ class ChannelAdapter:
 
     # Its mean response.
 
-    def fractions(self, scene: Scene, times: Floats) -> Floats:
-        """F_ij(t) as [time, receiver, transmitter], held to what a share of a release can be."""
+    def fractions(self, scene: Scene, times: Floats, product: int | None = None) -> Floats:
+        """F_ij(t) as [time, receiver, transmitter], held to what a share of a release can be.
+
+        Only a channel that `follows_reactions` is asked for a `product`.
+        """
+        if product is not None:
+            return np.asarray(self.given._product_fractions(scene, times, product))
         method = f"{self.name}.fractions"
         curve = np.array(self.given.fractions(scene._copy(), times.copy()), np.float64)
         receivers, transmitters = scene.gaps.shape
@@ -292,6 +303,8 @@ def _require_shares(curve: Floats, method: str, scene: Scene, times: Floats) -> 
                 "by each time, or is inside a passive receiver: not a count, a rate or a slot's "
                 "tap."
             )
-    most = curve.sum(axis=1).max()
+    # Passive receivers may overlap, and so count one molecule together.
+    inside = curve[:, scene.passive].max(axis=1, initial=0.0)
+    most = (curve[:, ~scene.passive].sum(axis=1) + inside).max()
     if most > 1 + len(scene.radii) * _CURVE_TOLERANCE:
         warn(f"by {method}, the receivers together absorb {most:.4g} of a release: more than all.")

@@ -36,7 +36,9 @@ class Recipe:
     progress: bool = False
 
 
-def curves(scene: Scene, times: Floats, recipe: Recipe) -> tuple[Floats, Floats, str]:
+def curves(
+    scene: Scene, times: Floats, recipe: Recipe, product: int | None = None
+) -> tuple[Floats, Floats, str]:
     """The fractions [time, receiver, transmitter], their errors, and the method that gave them.
 
     An error is the solver's estimate, or one standard error of the sampling.

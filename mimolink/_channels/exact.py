@@ -39,3 +39,8 @@ class ExactChannel(DrawnChannel):
         from mimolink._channels.exact_response import exact_fractions
 
         return exact_fractions(scene, times)
+
+    def _product_fractions(self, scene: Scene, times: Floats, product: int) -> Floats:
+        from mimolink._channels.curves import Recipe, curves
+
+        return curves(scene, times, Recipe(method="exact"), product=product)[0]

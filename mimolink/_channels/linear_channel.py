@@ -3,7 +3,7 @@
 The count in row i and slot m is y_i[m] = Σ_j Σ_k S_ij[k], where S_ij[k] is the number of molecules
 that transmitter j released in slot m − k and that row i counts k slots later. An `Emitter` draws
 or walks all the S_ij[k] of a release at once, and a `Calendar` adds them up by their slot. A row is
-one sample of one receiver.
+one sample of one receiver and, where the molecules react, of one species.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from mimolink._base import limits
 from mimolink._base.arrays import Array, Ints
 from mimolink._base.errors import RunError
 from mimolink._channels.calendar import Calendar
-from mimolink._channels.mean_response import MeanResponse
+from mimolink._channels.mean_response import MeanResponse, rows_counting_held
 from mimolink._channels.pooling.pool import Pool
 from mimolink._ports.world import ChannelSetup
 
@@ -33,6 +33,9 @@ class Emitter(Protocol):
 
     def prompt(self, first_slot: int, amounts: Ints) -> Ints:
         """Those that arrive in their own slot, S_ij[0]: [row, slot]."""
+
+    def late(self, first_slot: int, amounts: Ints, lag: int) -> Ints:
+        """S_ij[lag] as [row, slot of release], for a lag that has a tap of its own."""
 
 
 class LinearChannel:
@@ -52,7 +55,7 @@ class LinearChannel:
         self._threads = setup.threads
         self._slot = 0
         """The first that is still open."""
-        rows = len(setup.scene.radii) * setup.samples
+        rows = len(rows_counting_held(setup.scene, setup.samples))
         self._new_calendar = partial(Calendar, rows, setup.slots)
         self._keeps_sources = True
         self._calendars = [self._new_calendar() for _ in emitters]
@@ -112,6 +115,19 @@ class LinearChannel:
         """S_ij[0] as [slot, row, transmitter], drawn again for releases [transmitter, slot]."""
         pairs = zip(self._emitters, amounts, strict=True)
         return np.stack([emitter.prompt(first_slot, released) for emitter, released in pairs]).T
+
+    def late_counts(self, transmitter: int, first_slot: int, amounts: Ints, lag: int) -> Ints:
+        """S_ij[lag] as [slot of release, row], drawn again for one transmitter's releases."""
+        emitter = self._emitters[transmitter]
+        if not lag:
+            return emitter.prompt(first_slot, amounts).T
+        return emitter.late(first_slot, amounts, lag).T
+
+    def knows_origins_at(self, transmitter: int, lag: int) -> bool:
+        """Not where a tap is pooled over releases, or shares its bin with other lags."""
+        if self._pool and self._pool.holds(transmitter, lag):
+            return False
+        return not self.response.is_computed or self.response().is_single(lag)
 
     def forget_sources(self) -> None:
         """Merge the transmitters' calendars, which is quicker once nobody asks who sent what."""

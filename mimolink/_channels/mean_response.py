@@ -33,8 +33,30 @@ class MeanResponse:
         return self
 
 
+def rows_counting_held(scene: Scene, samples: int = 1) -> Array:
+    """For each row of one species' taps, which are ordered by (receiver, product, sample)."""
+    return np.repeat(scene.counts_held, scene.product_count * samples)
+
+
+def _curve_of_every_product(
+    fractions: Callable[[Floats, int | None], Floats], scene: Scene
+) -> Callable[[Floats], Floats]:
+    """F(t) with a row for each receiver and product, from F(t) for one product at a time."""
+
+    def curve(times: Floats) -> Floats:
+        if scene.chemistry is None:
+            return fractions(times, None)
+        receivers, transmitters = scene.gaps.shape
+        found = np.zeros((len(times), receivers, scene.product_count, transmitters))
+        for product in scene.products:
+            found[:, :, product] = fractions(times, product)
+        return found.reshape(len(times), -1, transmitters)
+
+    return curve
+
+
 def taps_of_curve(
-    fractions: Callable[[Floats], Floats],
+    fractions: Callable[[Floats, int | None], Floats],
     scene: Scene,
     symbol_time: float,
     memory: int,
@@ -43,17 +65,21 @@ def taps_of_curve(
 ) -> Taps:
     """Taps from F(t), with a row for each of a slot's samples, which are taken at `moments`.
 
+    `fractions` takes the times, and the product to read or None where nothing reacts.
     A pulse may come at any lag up to `wait`, so those are kept apart, as far as there is room.
     """
-    room = _MOST_SINGLE_TAPS // (scene.gaps.size * len(moments))
+    room = _MOST_SINGLE_TAPS // (scene.gaps.size * scene.product_count * len(moments))
     single_lags = max(SINGLE_LAGS, min(wait, room))
+    curve = _curve_of_every_product(fractions, scene)
     if len(moments) == 1 and not scene.counts_held.any():
-        return Taps.from_curve(fractions, symbol_time, memory, single_lags)
-    held = scene.counts_held
-    return Taps.from_samples(fractions, symbol_time, memory, held, moments, single_lags)
+        return Taps.from_curve(curve, symbol_time, memory, single_lags)
+    held = rows_counting_held(scene)
+    return Taps.from_samples(curve, symbol_time, memory, held, moments, single_lags)
 
 
-def joint_response(responses: Sequence[MeanResponse | None], counted: Array) -> MeanResponse | None:
+def joint_response(
+    responses: Sequence[MeanResponse | None], counted: Array, *, reacts: bool = False
+) -> MeanResponse | None:
     """Between all the ports, from each species' own. `counted` is [receiver, species].
 
     Rows are ordered by (receiver, species, sample), and columns by (transmitter, species).
@@ -63,17 +89,19 @@ def joint_response(responses: Sequence[MeanResponse | None], counted: Array) -> 
         return None
     if len(known) == 1 and counted.all():
         return known[0]
-    return MeanResponse(partial(_block_diagonal, known, counted))
+    return MeanResponse(partial(_joined, known, counted, reacts))
 
 
-def _block_diagonal(responses: Sequence[MeanResponse], counted: Array) -> Taps:
-    """No species turns into another, so the taps between two different ones are 0."""
+def _joined(responses: Sequence[MeanResponse], counted: Array, reacts: bool) -> Taps:
+    """Unless species react, each has only its own rows, and the taps between two of them are 0."""
     each = [response() for response in responses]
     receivers, species = counted.shape
     bins, rows, transmitters = each[0].mass.shape
-    samples = rows // receivers
+    products = species if reacts else 1
+    samples = rows // (receivers * products)
     mass = np.zeros((bins, receivers, species, samples, transmitters, species))
-    for number, taps in enumerate(each):
-        own = taps.mass.reshape(bins, receivers, samples, transmitters)
-        mass[:, :, number, :, :, number] = own * counted[:, number, None, None]
-    return Taps(each[0].edges, mass.reshape(bins, rows * species, transmitters * species))
+    for released, taps in enumerate(each):
+        read = slice(None) if reacts else slice(released, released + 1)
+        mass[:, :, read, :, :, released] = taps.mass.reshape(bins, receivers, products, samples, -1)
+    mass *= counted[:, :, None, None, None]
+    return Taps(each[0].edges, mass.reshape(bins, -1, transmitters * species))

@@ -50,6 +50,9 @@ class ParticleChannel(CountingChannel):
 
     def fractions(self, scene: Scene, times: Floats) -> Floats:
         """F_ij(t), the share absorbed by each time: [time, receiver, transmitter]."""
+        return self._product_fractions(scene, times, None)
+
+    def _product_fractions(self, scene: Scene, times: Floats, product: int | None) -> Floats:
         from mimolink._channels.curves import Recipe, curves
 
         # One thread, since the caller may be one of many workers.
@@ -57,7 +60,7 @@ class ParticleChannel(CountingChannel):
             recipe = Recipe(method="fixed-step", step=self.step, threads=1)
         else:
             recipe = Recipe(method=self.knowledge or "best", threads=1)
-        return curves(scene, times, recipe)[0]
+        return curves(scene, times, recipe, product=product)[0]
 
     def start(self, setup: ChannelSetup) -> "LinearChannel":
         from mimolink._channels.emitters.walker import Walker

@@ -1,4 +1,4 @@
-"""When passive receivers read."""
+"""When receivers read what they hold."""
 
 import functools
 import math
@@ -11,7 +11,7 @@ from mimolink._base.arrays import Floats
 from mimolink._base.errors import collecting_warnings
 from mimolink._base.units import denoised
 from mimolink._channels.adapter import ChannelAdapter
-from mimolink._channels.pulse_delay import free_space_peaks
+from mimolink._channels.pulse_delay import estimated_peaks
 from mimolink._physics.scene import Scene
 
 # Times tried in the slot of release: three decades up to its end, in steps of 0.5%.
@@ -35,7 +35,7 @@ def evenly_through(moment: float, symbol_time: float, samples: int) -> tuple[flo
 
 @dataclass(frozen=True)
 class PeakSearch:
-    """For the moment of a slot at which the passive receivers together hold most."""
+    """For the moment of a slot at which the receivers together hold most."""
 
     scene: Scene
     symbol_time: float
@@ -44,6 +44,8 @@ class PeakSearch:
     lag: int | None
     """The slot in which to look, or None for the best of the first `slots`."""
     slots: int
+    products: tuple[int | None, ...] = (None,)
+    """Where the molecules react, the species as which they are counted."""
 
 
 def peak_time(search: PeakSearch, channel: ChannelAdapter) -> float:
@@ -63,12 +65,12 @@ def _physical_peak(search: PeakSearch) -> float:
 
     def fractions(times: Floats) -> Floats:
         with collecting_warnings():  # that a walk stands in is told when it gives the taps
-            found, _, method = curves(scene, times, recipe)
-        pulses.is_rough |= method != "exact"
-        return found
+            each = [curves(scene, times, recipe, product=product) for product in search.products]
+        pulses.is_rough |= any(method != "exact" for _, _, method in each)
+        return np.asarray(np.sum([found for found, _, _ in each], axis=0))
 
     pulses = _Pulses(search, fractions, is_walked=not solver_serves(scene))
-    return pulses.best_moment(may_be_late=any(scene.flow))
+    return pulses.best_moment(may_be_late=any(scene.flow) or not scene.has_only_point_releases)
 
 
 class _Pulses:
@@ -119,7 +121,7 @@ class _Pulses:
     def _peak_times(self) -> Floats:
         """[receiver], to within a slot: from a grid, which is then refined round each best time."""
         search = self._search
-        estimates = free_space_peaks(search.scene)[0][self._receivers].ravel() / search.symbol_time
+        estimates = estimated_peaks(search.scene)[0][self._receivers].ravel() / search.symbol_time
         grid = np.geomspace(0.5, search.slots, 2000 // self._stride**2)
         times = np.unique(np.concatenate([grid, estimates[estimates < search.slots]]))
         best = self._held(times).argmax(axis=0)

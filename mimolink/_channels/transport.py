@@ -86,9 +86,12 @@ class Counts:
     total: Array
     """[slot, receiver, species, sample]"""
     current: Ints | None = None
-    """Of those, the ones released in the same slot: [slot, receiver, species, transmitter]."""
+    """Of those, the ones released in the same slot: [slot, receiver, species, transmitter].
+
+    After `Transport.split_at`, the ones released at the transmitter's lag.
+    """
     past: Ints | None = None
-    """And the ones released earlier. A transport that knows no origins leaves out both."""
+    """And all the others. A transport that knows no origins leaves out both."""
 
 
 def slots_that_fit(values_a_slot: int) -> int:
@@ -150,6 +153,13 @@ class Transport(ABC):
         It is [slot, receiver, transmitter], and the run is not changed by asking.
         """
         raise NotImplementedError
+
+    def split_at(self, lags: Ints) -> bool:
+        """Before the run: let `Counts.current` be what each transmitter released so long ago.
+
+        That is the symbol which a detector reads in a late pulse. Gives whether it can.
+        """
+        return False
 
     def look_ahead(self, block: int) -> int:
         """For how many slots past a block of this size it would like to know the releases."""

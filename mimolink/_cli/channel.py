@@ -48,9 +48,7 @@ def channel(
     ] = None,
     at: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="T,T,...", help="Times, such as 0.08,1.5,inf. Default: the first 5 slot ends."
-        ),
+        typer.Option(metavar="T,T,...", help="Times, such as 0.08,1.5,inf. Default: 5 slot ends."),
     ] = None,
     molecules: MoleculesOption = None,
     step: StepOption = None,
@@ -63,7 +61,8 @@ def channel(
         str | None, typer.Option(metavar="S", help="Where the curves in --out end.")
     ] = None,
     taps: Annotated[
-        int | None, typer.Option(metavar="N", help="The slots of taps in --out. Default: 10.")
+        int | None,
+        typer.Option(metavar="N", help="The slots of taps in --out. Default: 10 or more."),
     ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
@@ -72,17 +71,33 @@ def channel(
         bool,
         typer.Option("--animate", help="Add an animation of a release to --out, as a web page."),
     ] = False,
+    product: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The species to count, where they react.")
+    ] = None,
 ) -> None:
     """Show the share of a release that each receiver has absorbed or holds, F_ij(t)."""
     import numpy as np
 
     from mimolink._files.output import explaining_write_failure, refuse_to_overwrite, write_text
-    from mimolink._studies.curves.options import as_duration, as_times, counting_scenario
+    from mimolink._studies.curves.options import (
+        as_duration,
+        as_times,
+        counting_scenario,
+        product_number,
+    )
     from mimolink._studies.curves.response import respond, response_recipe
-    from mimolink._studies.curves.survey import TABLES, slot_length, survey, write_tables
+    from mimolink._studies.curves.survey import (
+        TABLES,
+        slot_length,
+        slots_to_show,
+        survey,
+        write_tables,
+    )
 
     loaded = counting_scenario(load_scenario(scenario, assignments, needs_link=False), species)
-    slot_ends = [float(f"{slot_length(loaded) * (k + 1):.15g}") for k in range(_SLOTS_SHOWN)]
+    counted = product_number(loaded, product)
+    stride = slot_length(loaded) * -(-slots_to_show(loaded, _SLOTS_SHOWN) // _SLOTS_SHOWN)
+    slot_ends = [float(f"{stride * (k + 1):.15g}") for k in range(_SLOTS_SHOWN)]
     with naming("--at"):
         times = as_times(_split(",".join(at))) if at else np.array(slot_ends)
     recipe = response_recipe(
@@ -93,7 +108,7 @@ def channel(
             raise InputError(
                 "--until, --taps and --animate shape what --out writes. Add --out DIR."
             )
-        response = respond(loaded, times, recipe)
+        response = respond(loaded, times, recipe, counted)
     else:
         from mimolink._studies.curves.channel_figure import channel_figure
 
@@ -102,8 +117,8 @@ def channel(
                 raise InputError(f"{out} is a file, and --out needs a folder. Choose another.")
             for name in (*PICTURES, *TABLES, *[ANIMATION] * animate):
                 refuse_to_overwrite(out / name, overwrite)
-        slots = _TAPS_DRAWN if taps is None else taps
-        found = survey(loaded, recipe, times, as_duration(until, "--until"), slots)
+        slots = slots_to_show(loaded, _TAPS_DRAWN) if taps is None else taps
+        found = survey(loaded, recipe, times, as_duration(until, "--until"), slots, counted)
         write_tables(found, out)
         figure = channel_figure(found)
         response = found.asked

@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 from mimolink._base.display import html_table, text_table
 from mimolink._base.errors import InputError
 from mimolink._events.recorder import Event
-from mimolink._events.schema import lags_of, links_of, listeners, owners, scheme_of, senders
+from mimolink._events.schema import (
+    lags_of,
+    links_of,
+    listeners,
+    owners,
+    scheme_of,
+    senders,
+    shows_own_molecules,
+)
 
 
 class ReadingParts(NamedTuple):
@@ -51,7 +59,7 @@ class Explanation:
     ili: int | None
     """From the other transmitters' releases in this slot."""
     isi: tuple[int, ...] | None
-    """From earlier slots, by transmitter."""
+    """From other slots, by transmitter."""
     noise: float | None
     """With any background."""
     agents: dict[str, int] = field(default_factory=dict)
@@ -66,8 +74,10 @@ class Explanation:
     lag: int = 0
     """The readings are those of so many slots later, where the pulse is.
 
-    `desired` and `ili` are then from the releases of that slot, and `isi` holds this symbol's.
+    `desired` is still this symbol's own molecules, and `isi` holds those of later symbols too.
     """
+    _shows_own_molecules: bool = True
+    """If not, `desired` and `ili` are of that later slot's releases, and `isi` has the symbol's."""
     _has_background: bool = False
 
     @property
@@ -112,7 +122,7 @@ class Explanation:
 
     def _molecule_rows(self) -> list[tuple[str, object]]:
         earlier = zip(self.sources, self.isi or (), strict=False)
-        if not self.lag:
+        if self._shows_own_molecules or not self.lag:
             isi = [(f"  ISI from {name}", count) for name, count in earlier]
             return [("  desired signal", self.desired), ("  ILI", self.ili), *isi]
         # The log does not tell one earlier release from another.
@@ -186,6 +196,7 @@ def explain(
         soft=tuple(decision["soft"]) if "soft" in decision else None,
         samples=tuple(value for one in own for value in one.get("samples", ())) or None,
         lag=lag,
+        _shows_own_molecules=shows_own_molecules(opening),
         _has_background=bool(opening["scenario"].get("receiver", {}).get("background")),
     )
 

@@ -170,7 +170,7 @@ function linkTraces(link, columns, shownErrors) {
     ...style,
   });
   const plain = (color) => ({ marker: { color, size: 6 }, line: { color, width: 1 } });
-  const earlier = run.lags[link] ? "late signal and ISI" : "ISI";
+  const earlier = run.lags[link] && !run.showsOwnMolecules ? "late signal and ISI" : "ISI";
   const bars = [[earlier, "allIsi", COLORS.isi], ["ILI", "ili", COLORS.ili], ["desired", "desired", COLORS.one]];
   const parts = close ? columns.starts.map((k) => partsOf(link, [k])) : [];
   const statistic = isBcsk ? series("decision", "statistic", link) : absent;
@@ -265,7 +265,7 @@ function explain({ slot, link }) {
   const reading = (field) => heard(field, link, places);
   const parts = partsOf(link, places);
   const nameOf = (source) => run.owners[source] ?? `link ${source}`;
-  const molecules = lag
+  const molecules = lag && !run.showsOwnMolecules
     ? [
         ...parts.isi.map((count, source) => [`  from ${nameOf(source)}, with its ISI`, count]),
         ["  released in that later slot", parts.desired + parts.ili],

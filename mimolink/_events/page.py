@@ -13,7 +13,14 @@ from mimolink._base.arrays import Floats
 from mimolink._base.errors import warn
 from mimolink._events.columns import gather
 from mimolink._events.recorder import Event
-from mimolink._events.schema import lags_of, listeners, owners, scheme_of, senders
+from mimolink._events.schema import (
+    lags_of,
+    listeners,
+    owners,
+    scheme_of,
+    senders,
+    shows_own_molecules,
+)
 from mimolink._events.summary import summary_rows
 from mimolink._files.pages import render
 
@@ -44,6 +51,7 @@ def render_page(opening: Event, events: Iterable[Event], summary: dict[str, Any]
         "unit": "rise, V" if opening.get("sampled") else "molecules",
         "pairs": opening["pairs"],
         "lags": lags_of(opening),
+        "showsOwnMolecules": shows_own_molecules(opening),
         "receivers": receivers,
         "senders": senders(opening),
         "watched": listeners(opening),

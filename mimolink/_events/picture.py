@@ -13,7 +13,14 @@ from mimolink._base.arrays import Array, Floats
 from mimolink._base.errors import MimolinkError, warn
 from mimolink._events.columns import MOST_LINKS, Columns, gather
 from mimolink._events.recorder import Event
-from mimolink._events.schema import SymbolShape, lags_of, listeners, owners, scheme_of, senders
+from mimolink._events.schema import (
+    SymbolShape,
+    listeners,
+    owners,
+    scheme_of,
+    senders,
+    shows_own_molecules,
+)
 from mimolink._files.figures import new_figure, save_figure
 from mimolink._files.labels import set_literal_text
 
@@ -146,8 +153,7 @@ def _reading_parts(opening: Event, columns: Columns, link: int) -> list[_Layer]:
     of_agents = owners(opening).keys() - {n for nozzles in sources.values() for n in nozzles}
     of_links = set(range(opening["transmitters"])) - of_agents
     desired = total("current", sources[link])
-    # A late pulse is among the molecules of earlier slots, which the log does not tell apart.
-    earlier = "late signal and ISI" if any(lags_of(opening)) else "ISI"
+    earlier = "ISI" if shows_own_molecules(opening) else "late signal and ISI"
     layers = [
         (earlier, _ISI, total("past", of_links)),
         ("ILI", _ILI, total("current", of_links) - desired),

@@ -46,6 +46,7 @@ def opening_event(
     agents: list[dict[str, Any]],
     scheme: SymbolShape | None,
     lags: Sequence[int] = (),
+    is_split_at_lags: bool = False,
     **description: Any,
 ) -> dict[str, Any]:
     """The first line. It has the last line's fields too, for tools that sniff a file's start."""
@@ -58,6 +59,7 @@ def opening_event(
         **({"agents": agents} if agents else {}),
         **({"scheme": scheme._asdict()} if scheme else {}),
         **({"lags": list(lags)} if any(lags) else {}),
+        **({"split_at_lags": True} if is_split_at_lags else {}),
         "status": "started",
         "text": None,
         "result": None,
@@ -106,6 +108,11 @@ def owners(opening: Mapping[str, Any]) -> dict[int, str]:
 def lags_of(opening: Mapping[str, Any]) -> list[int]:
     """For each transmitter, how many slots after the release its pulse is read."""
     return list(opening.get("lags") or [0] * opening["transmitters"])
+
+
+def shows_own_molecules(opening: Mapping[str, Any]) -> bool:
+    """Whether a reading's `current` holds the molecules of the symbols that are read in it."""
+    return opening.get("split_at_lags") is True or not any(lags_of(opening))
 
 
 def scheme_of(opening: Mapping[str, Any]) -> SymbolShape:

@@ -64,7 +64,9 @@ def choose_detector(link: LinkInfo) -> Choice:
     is_poor = rate > (_POOR_ON_A_LATE_PULSE if is_late else _NEAR_GUESSING * guessing)
     if is_poor and (_FEWER if is_late else _CLEARLY_FEWER) * _feedback_rate(link) < rate:
         reasons = [*reasons[:is_late], f"a threshold would get about {rate:.0%} of the bits wrong"]
-        return Choice(DfeDetector(response="known"), threshold, _said("dfe", {}, reasons))
+        return Choice(
+            DfeDetector(response="known"), threshold, _said("dfe", {"response": "known"}, reasons)
+        )
     return Choice(threshold, threshold, _said("adaptive", keys, reasons) if keys else None)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mimolink._base.arrays import Bits, Floats, Ints
 from mimolink._base.errors import InputError
+from mimolink._base.settings import species_number
 from mimolink._modem.framing.frame import START_SIGNAL
 from mimolink._modem.modulation.symbol_table import SymbolTable
 from mimolink._theory.taps import Taps
@@ -91,6 +92,8 @@ class LinkInfo:
     _counts_again: bool = field(default=False, repr=False)
     """Whether a reading can hold one molecule twice, as the sum of a passive receiver's samples."""
     _table: SymbolTable | None = field(default=None, repr=False)
+    _products: tuple[list[int], ...] = field(default=(), repr=False)
+    """Where species react, for each of them: those as which its releases are counted."""
 
     @property
     def table(self) -> Ints:
@@ -102,7 +105,7 @@ class LinkInfo:
         """Each has as many of the transmitters as the table has nozzles, in order."""
         return self.transmitters // table_of(self).nozzles
 
-    def taps(self, count: int) -> Floats:
+    def taps(self, count: int, *, released: str | None = None) -> Floats:
         """The chance that a molecule arrives `lag` slots late: [lag, receiver, transmitter].
 
         With several species, [lag, receiver, transmitter, species].
@@ -111,28 +114,45 @@ class LinkInfo:
         ----------
         count : int
             How many lags, from 0.
+        released : str, default None
+            Where species react: a release of this one, as each species is read. Without it, each
+            is read as it was released.
         """
-        taps: Floats = self.sample_taps(count).sum(axis=-1)
+        taps: Floats = self.sample_taps(count, released=released).sum(axis=-1)
         return taps
 
-    def sample_taps(self, count: int) -> Floats:
+    def sample_taps(self, count: int, *, released: str | None = None) -> Floats:
         """As `taps`, with one more axis, the last, for the slot's samples.
 
         Parameters
         ----------
         count : int
             How many lags, from 0.
+        released : str, default None
+            Where species react: a release of this one, as each species is read. Without it, each
+            is read as it was released.
         """
         taps = known_response(self).first(count)
         each = [taps[:, sample :: self.samples] for sample in range(self.samples)]
-        return np.stack([by_species(own, len(self.species)) for own in each], axis=-1)
+        source = None if released is None else species_number(released, self.species, "released")
+        return np.stack([_by_species(own, len(self.species), source) for own in each], axis=-1)
 
 
-def by_species(taps: Floats, species: int) -> Floats:
+def _by_species(taps: Floats, species: int, released: int | None) -> Floats:
     """From taps between every pair of columns to those of each species, if there are several."""
     if species < 2:
         return taps
-    return np.stack([taps[:, own::species, own::species] for own in range(species)], axis=-1)
+    sources = range(species) if released is None else [released] * species
+    each = [taps[:, read::species, source::species] for read, source in enumerate(sources)]
+    return np.stack(each, axis=-1)
+
+
+def heard_species(link: LinkInfo) -> list[int]:
+    """Those whose readings tell of the link's symbols."""
+    used = table_of(link).used_species
+    if not link._products:
+        return used
+    return sorted({product for species in used for product in link._products[species]})
 
 
 def table_of(link: LinkInfo) -> SymbolTable:

@@ -14,6 +14,8 @@ from mimolink._modem.interfaces import (
     Decisions,
     LinkInfo,
     Readings,
+    heard_species,
+    outline_of,
     table_of,
 )
 from mimolink._modem.modulation.symbol_table import SymbolTable
@@ -58,18 +60,34 @@ def on_columns(link: LinkInfo, *, by_sample: bool = False) -> LinkInfo:
         with_responses(link, lambda taps: taps.part(receivers, transmitters)),
         transmitters=len(transmitters),
         receivers=len(receivers),
-        pairs=link.pairs and tuple(columns_of(columns_of(link.pairs, len(used)), samples, [0])),
+        pairs=link.pairs and tuple(columns_of(_paired_ports(link, link.pairs), samples, [0])),
         species=(),
         samples=1,
         _counts_again=link._counts_again and not by_sample,
+        _products=(),
         _table=SymbolTable(table.amounts[..., used].reshape(table.order, table.slots, -1, 1)),
     )
 
 
+def _paired_ports(link: LinkInfo, pairs: Sequence[int]) -> list[int]:
+    """For each transmitter and species in use, the column of its clearest product."""
+    heard = heard_species(link)
+    places = [heard.index(_clearest_product(link, one)) for one in table_of(link).used_species]
+    return columns_of(pairs, len(heard), places)
+
+
+def _clearest_product(link: LinkInfo, released: int) -> int:
+    """The species as which a release shows its highest pulse."""
+    products = link._products[released] if link._products else [released]
+    if len(products) == 1 or (outline := outline_of(link)) is None:
+        return products[0]
+    species = len(link.species)
+    heights = outline.summed(link.samples).heights[:, :, released::species]
+    return max(products, key=lambda product: heights[:, product::species].max())
+
+
 def _receiver_columns(link: LinkInfo, samples: int) -> list[int]:
-    ports = columns_of(
-        range(link.receivers), max(len(link.species), 1), table_of(link).used_species
-    )
+    ports = columns_of(range(link.receivers), max(len(link.species), 1), heard_species(link))
     return columns_of(ports, samples)
 
 

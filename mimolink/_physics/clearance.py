@@ -40,6 +40,23 @@ def least_gap(region: Shape, boundary: Shape) -> float:
     return float(boundary.distance(corners).min()) - rounding
 
 
+def may_overlap(first: Shape, second: Shape) -> bool:
+    """Whether two passive regions share a volume. Between two that have corners, it may err."""
+    if first.whole is second.whole:
+        return False
+    slack = TOUCHING * min(first.curvature_radius, second.curvature_radius)
+    for region, other in ((first, second), (second, first)):
+        if region.hull.rounding:
+            return least_gap(other, region.whole) < -slack
+    lows, highs = zip(*(_extent(shape) for shape in (first, second)), strict=True)
+    return bool((np.max(lows, axis=0) < np.min(highs, axis=0) - slack).all())
+
+
+def _extent(shape: Shape) -> tuple[Floats, Floats]:
+    corners = shape.hull.corners
+    return corners.min(axis=0), corners.max(axis=0)
+
+
 def _is_too_close(gaps: Floats, may_touch: Array, sizes: Floats) -> Array:
     """What may touch is allowed to overlap by a rounding error, in proportion to its size."""
     return np.where(may_touch, gaps < -TOUCHING * sizes, gaps <= 0)

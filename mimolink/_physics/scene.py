@@ -68,6 +68,14 @@ class Chemistry(NamedTuple):
     """Each species' own, without the chemistry. They differ in their media and reactivities."""
     reactions: tuple[Reaction, ...]
 
+    @property
+    def yields(self) -> Array:
+        """[released, product]: whether a release of one species can lead to another, or itself."""
+        leads_to = np.eye(len(self.scenes), dtype=bool)
+        for reaction in self.reactions:
+            leads_to[np.ix_(reaction.reactants, reaction.products)] |= reaction.rate > 0
+        return np.asarray(np.linalg.matrix_power(leads_to, len(leads_to)))
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:
@@ -155,6 +163,20 @@ class Scene:
     def has_only_point_releases(self) -> bool:
         """Whether every source is a still point that releases all at the start of its slot."""
         return not self._sources
+
+    @property
+    def product_count(self) -> int:
+        """The species as which its molecules may be read: with reactions, all the scenario's."""
+        return len(self.chemistry.scenes) if self.chemistry else 1
+
+    @property
+    def products(self) -> list[int]:
+        """Those of them that its molecules can reach."""
+        if self.chemistry is None:
+            return [0]
+        names = [scene.species for scene in self.chemistry.scenes]
+        found: list[int] = np.flatnonzero(self.chemistry.yields[names.index(self.species)]).tolist()
+        return found
 
     @property
     def duct(self) -> Cylinder | None:

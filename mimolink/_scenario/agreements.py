@@ -104,6 +104,7 @@ def info_of(scenario: Scenario, frame: Frame, response: Callable[[], Taps] | Non
     """As if the link had every antenna. Where agents own some, `Chain` pairs its own anew."""
     resolved = resolve(scenario)
     scene, link = resolved.scene, scenario.link
+    reacting = range(len(scenario.species) if scenario.reactions else 0)
     info = LinkInfo(
         transmitters=len(scene.transmitters),
         receivers=len(scene.radii),
@@ -124,6 +125,7 @@ def info_of(scenario: Scenario, frame: Frame, response: Callable[[], Taps] | Non
         _outline=response and cheap_outline(scenario),
         _longest_wait=longest_wait(scenario),
         _table=frame.table,
+        _products=tuple(map(resolved.heard_products, reacting)),
     )
     if scenario.agents:
         return info

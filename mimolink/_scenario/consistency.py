@@ -4,6 +4,8 @@ import numpy as np
 
 from mimolink._modem.threshold.paper_detectors import GenieDetector
 from mimolink._physics.clearance import require_flow_along_walls
+from mimolink._physics.extensions import extension_of
+from mimolink._physics.shapes.sector import Sector
 from mimolink._physics.surfaces import SURROUNDINGS
 from mimolink._scenario.agents import roster
 from mimolink._scenario.resolved import ResolvedScenario
@@ -28,10 +30,30 @@ def require_consistency(scenario: ResolvedScenario) -> None:
     if scenario.gives_waveforms:
         _require_open_air(scenario)
     require_flow_along_walls(scenario.scene)
+    _require_sectors_alike(scenario)
+    if scenario.reactions and not scenario.channel.follows_reactions:
+        raise ValueError(
+            f"the channel {scenario.channel.name} carries each species on its own, and so cannot "
+            'serve [[reactions]]. Use channel.kind = "exact" or "particle".'
+        )
     for species in range(len(scenario.species_names)):
         scenario.channel.check(scenario.scene_of(species))
     if scenario.link is not None:
         _require_a_possible_link(scenario, scenario.link)
+
+
+def _require_sectors_alike(scenario: ResolvedScenario) -> None:
+    """A sphere has one reactivity for each species."""
+    if scenario.receiver.other_species != "reflect":
+        return
+    for number, surface in enumerate(scenario.scene.surfaces):
+        is_later_sector = isinstance(surface.shape, Sector) and surface.shape.index
+        if is_later_sector and (scenario.counted[number] != scenario.counted[number - 1]).any():
+            raise ValueError(
+                f"receivers {number - 1} and {number} are sectors of one sphere, which cannot "
+                "reflect a species in one and absorb it in the other. Give them the same "
+                "receiver.species, or remove receiver.other_species."
+            )
 
 
 def _require_open_air(scenario: ResolvedScenario) -> None:
@@ -41,6 +63,11 @@ def _require_open_air(scenario: ResolvedScenario) -> None:
     ]
     if not scenario.scene.has_only_absorbing_spheres:
         keys.append("the surface of one of geometry.receivers")
+    if extension := extension_of(scenario.scene):
+        raise ValueError(
+            f"{extension}, which only channels that count molecules can follow. Remove that, or "
+            'use channel.kind = "exact" or "particle".'
+        )
     for key in ("background", "samples", "sample_at", "other_species"):
         keys += [] if getattr(scenario.receiver, key) is None else [f"receiver.{key}"]
     if keys:
@@ -72,6 +99,12 @@ def _require_a_possible_link(scenario: ResolvedScenario, link: Link) -> None:
         raise ValueError(
             "the genie serves only one species and no agents. Choose another detector."
         )
+    amplifies = any(getattr(agent, "mode", None) == "amplify" for agent in scenario.agents)
+    if amplifies and any(scenario.heard_products(species) != [species] for species in used):
+        raise ValueError(
+            "a relay that amplifies passes on each species as it reads it, and here [[reactions]] "
+            'turn one into another. Use mode = "decode".'
+        )
     streams = len(transmitters) // table.nozzles
     given = len(link.sequence or ())
     if streams and given not in (0, 1, streams):
@@ -82,7 +115,7 @@ def _require_a_possible_link(scenario: ResolvedScenario, link: Link) -> None:
         )
     counted = np.asarray(scenario.counted[receivers].any(axis=0))
     for species in used if receivers else ():
-        if not counted[species]:
+        if not counted[scenario.heard_products(species)].any():
             raise ValueError(
                 f"the link sends {scenario.species_names[species]}, which none of its receivers "
                 "counts. Add it to receiver.species."

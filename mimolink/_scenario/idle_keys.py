@@ -53,7 +53,11 @@ def _idle_keys(scenario: ResolvedScenario) -> Iterator[IdleKey]:
         for key in (*keys, *(f"geometry.{key}" for key in surfaces)):
             yield IdleKey(key, "channel.kind", "the channel's taps are given")
     if scenario.receiver.sample_at and not scenario.scene.counts_held.any():
-        yield IdleKey("receiver.sample_at", "geometry.surface", "no receiver is passive")
+        yield IdleKey(
+            "receiver.sample_at",
+            "geometry.surface",
+            "no receiver is passive or lets molecules unbind",
+        )
     if link and link.framing == "checked" and getattr(scenario.code, "block", 0) is None:
         yield IdleKey("code.interleave", "link.framing", "a checked frame is one word, in order")
     if scenario.receiver.other_species and scenario.counted.all():

@@ -11,7 +11,7 @@ from mimolink._base.settings import Settings
 from mimolink._channels.mean_response import MeanResponse, joint_response, taps_of_curve
 from mimolink._channels.particle import ParticleChannel
 from mimolink._channels.pulse_delay import (
-    free_space_peaks,
+    estimated_peaks,
     latest_peak,
     latest_peak_of_taps,
     surveyed_peak,
@@ -100,7 +100,7 @@ def _pulse_delay(
     for species in resolved.table.used_species if scenario.link else [0]:
         scene = resolved.scene_of(species)
         if channel.has_built_in_fractions:
-            times, heights = free_space_peaks(scene)
+            times, heights = estimated_peaks(scene)
             if own_only:
                 heights = np.where(heights == heights.max(axis=0), heights, -np.inf)
             delays.append(latest_peak(times, heights) / slot)
@@ -135,12 +135,14 @@ def sample_times(scenario: Scenario, symbol_time: float | None = None) -> tuple[
         return ()
     moment = scenario.receiver.sample_at
     if moment is None:
+        species = resolved.table.used_species[0] if scenario.link else 0
         search = PeakSearch(
-            scene=resolved.scene_of(resolved.table.used_species[0] if scenario.link else 0),
+            scene=resolved.scene_of(species),
             symbol_time=slot,
             heard=_heard_transmitters(scenario),
             lag=reading_lag(scenario),
             slots=int(min(longest_wait(scenario, slot), _memory(scenario))),
+            products=tuple(resolved.heard_products(species)) if resolved.reactions else (None,),
         )
         moment = peak_time(search, channel)
     return evenly_through(moment, slot, scenario.receiver.samples or 1)
@@ -199,7 +201,7 @@ def _walked_response(scenario: Scenario, slots: int, wait: int) -> MeanResponse 
     )
     scenes = map(resolved.scene_of, range(len(resolved.species_names)))
     each = [MeanResponse(functools.partial(taps_in, scene)) for scene in scenes]
-    return joint_response(each, resolved.counted)
+    return joint_response(each, resolved.counted, reacts=bool(resolved.reactions))
 
 
 @functools.lru_cache(maxsize=16)  # a sweep asks again for each replication
@@ -214,7 +216,9 @@ def _walked_taps(
 ) -> Taps:
     from mimolink._channels.curves import Recipe, curves
 
-    def fractions(times: Floats) -> Floats:
-        return curves(scene, times, Recipe(method="particle", molecules=molecules, threads=1))[0]
+    recipe = Recipe(method="particle", molecules=molecules, threads=1)
+
+    def fractions(times: Floats, product: int | None) -> Floats:
+        return curves(scene, times, recipe, product=product)[0]
 
     return taps_of_curve(fractions, scene, symbol_time, slots - 1, np.array(moments), wait)

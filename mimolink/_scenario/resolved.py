@@ -115,6 +115,14 @@ class ResolvedScenario:
             row[[species_number(name, names, "receiver.species") for name in own]] = True
         return np.repeat(counted, receivers // len(lists), axis=0)
 
+    def heard_products(self, species: int) -> list[int]:
+        """The species that a release of this one can become, and that some receiver counts.
+
+        If there is none, it is the species itself, of which nothing is then heard.
+        """
+        products = self.scene_of(species).products if self.reactions else [species]
+        return [product for product in products if self.counted[:, product].any()] or [species]
+
     @cached_property
     def table(self) -> SymbolTable:
         """The modulation in molecules. On the tabletop, its largest amount is one whole spray."""

@@ -21,6 +21,7 @@ from mimolink._base.cores import core_count
 from mimolink._base.errors import InputError, warn
 from mimolink._base.progress import progress_bar
 from mimolink._base.units import count_option
+from mimolink._channels.counting_world import CountingWorld
 from mimolink._events.recorder import Event
 from mimolink._events.schema import SymbolShape, opening_event
 from mimolink._modem.framing.frame import Frame
@@ -233,20 +234,27 @@ def _log_slots(log: LogChoice, scenario: Scenario) -> float:
 
 
 def _opening(scenario: Scenario, wiring: Wiring, log_slots: float) -> Event:
+    """The log's first line. It also has the channel split its counts at the detector's lags."""
     resolved = resolve(scenario)
     gaps = resolved.scene.gaps
     transmitters, receivers = resolved.link_antennas
     pairs = gaps.argmin(axis=0)
     lags = np.zeros_like(pairs)
+    is_split_at_lags = False
     if receivers:
         relays = [agent.transmitters for agent in wiring.agents if agent.delay]
-        last_hop = gaps[np.ix_(receivers, relays[-1] if relays else transmitters)]
+        senders = list(relays[-1] if relays else transmitters)
+        last_hop = gaps[np.ix_(receivers, senders)]
         own = list(wiring.pairs or receivers_to_watch(last_hop))
         pairs[transmitters] = np.array(receivers)[own]
         by_column = getattr(wiring.decider, "lags", None)
         if by_column is not None and "detector" not in resolved.own_components:
             # A receiver has a column for each species and sample. The first stands for them all.
             lags[transmitters] = by_column.reshape(len(receivers), -1)[own, 0]
+        if lags.any() and isinstance(wiring.world, CountingWorld):
+            by_sender = np.zeros_like(lags)
+            by_sender[senders] = lags[transmitters]
+            is_split_at_lags = wiring.world.transport.split_at(by_sender)
     return opening_event(
         seed=scenario.seed,
         scenario=as_tables(scenario),
@@ -259,6 +267,7 @@ def _opening(scenario: Scenario, wiring: Wiring, log_slots: float) -> Event:
         slots=wiring.heard_frame.slots,
         logged_slots=None if log_slots == math.inf else log_slots,
         lags=lags.tolist(),
+        is_split_at_lags=is_split_at_lags,
         scheme=_scheme(wiring),
         agents=[
             {"name": agent.name, "transmitters": list(agent.transmitters)}

@@ -214,9 +214,20 @@ def resolve(scenario: Scenario) -> ResolvedScenario:
 
 
 def one_species(scenario: Scenario, species: int, *sections: str) -> Scenario:
-    """One species' channel as a scenario of its own, with these other sections too."""
+    """One species' channel as a scenario of its own, with these other sections too.
+
+    Where species react, the others stay, after it.
+    """
     kept = {"seed", "medium", "geometry", "link", "channel", *sections}
     values = {name: getattr(scenario, name) for name in kept & scenario.model_fields_set}
+    if scenario.reactions:
+        others = scenario.species[:species] + scenario.species[species + 1 :]
+        values["species"] = (scenario.species[species], *others)
+        values["reactions"] = scenario.reactions
+        values["receiver"] = scenario.receiver
+        if scenario.receiver.other_species != "reflect":
+            values["receiver"] = scenario.receiver.replace(species=None, other_species=None)
+        return scenario._of(values)
     if scenario.receiver.other_species == "reflect":
         values["geometry"] = scene_lists(resolve(scenario).scene_of(species))
     values["species"] = scenario.species[species : species + 1]

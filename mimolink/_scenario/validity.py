@@ -1,5 +1,6 @@
 """How far a finished run's error rate and its interval can be trusted."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from mimolink._base.errors import collecting_warnings
 from mimolink._channels.counting_world import CountingWorld
 from mimolink._channels.particle import ParticleChannel
 from mimolink._channels.resampling import sample_correlation
+from mimolink._modem.views import columns_of
+from mimolink._physics.clearance import may_overlap
 from mimolink._physics.scene import Scene
 from mimolink._scenario.kinds import is_built_in
 from mimolink._scenario.listening import cheap_whole_response
@@ -53,7 +56,7 @@ class _Reception:
     taps: Taps
     """With one row, for the sum of a slot's samples."""
     mean: Floats
-    """Of a slot's releases: [transmitter]."""
+    """Of a slot's releases, for each column of the taps."""
     covariance: Floats
     joins_slots: bool
     """Whether a bit rests on the readings of several slots."""
@@ -89,6 +92,8 @@ def validity_of(
         if caveat := _resampling_caveat(scenario, reception, bool(score.errors.any())):
             caveats.append(caveat)
             break
+    if caveat := _overlap_caveat(scenario, wiring):
+        caveats.append(caveat)
     return Validity(stretch, tuple(caveats))
 
 
@@ -105,16 +110,32 @@ def _receptions(scenario: Scenario, wiring: Wiring) -> Iterator[_Reception]:
         elif placed.delay:
             detector = getattr(agent, "detector", None)
             joins_slots |= dict.fromkeys(placed.receivers, _joins_slots(scenario, detector))
+    releases = [_releases(scenario, wiring, species) for species in range(world.species)]
     for species in range(world.species):
-        mean, covariance = _releases(scenario, wiring, species)
-        if not mean.any():
+        origins = [
+            origin
+            for origin, (mean, _) in enumerate(releases)
+            if mean.any() and species in resolved.heard_products(origin)
+        ]
+        if not origins:
             continue
+        transmitters = range(len(world.nozzles) // world.species)
+        columns = [
+            port for origin in origins for port in columns_of(transmitters, world.species, [origin])
+        ]
+        mean = np.concatenate([releases[origin][0] for origin in origins])
+        covariance = _block_diagonal([releases[origin][1] for origin in origins])
         scene = resolved.scene_of(species)
         for receiver, joins in joins_slots.items():
             if resolved.counted[receiver, species]:
-                port = receiver * world.species + species
-                own = Taps(taps.edges, taps.mass[:, port : port + 1, species :: world.species])
+                own = taps.part([receiver * world.species + species], columns)
                 yield _Reception(scene, receiver, own, mean, covariance, joins)
+
+
+def _block_diagonal(blocks: Sequence[Floats]) -> Floats:
+    """Of square blocks of one size."""
+    whole = np.einsum("ab,aij->aibj", np.eye(len(blocks)), np.array(blocks))
+    return np.asarray(whole.reshape(len(blocks) * len(blocks[0]), -1))
 
 
 def _taps(scenario: Scenario, world: CountingWorld) -> Taps | None:
@@ -188,21 +209,22 @@ def _settling(
 
 
 def _resampling_caveat(scenario: Scenario, reception: _Reception, has_erred: bool) -> str | None:
-    """A channel that draws from taps cannot show a passive receiver the same molecule twice."""
+    """A channel that draws from taps cannot show a receiver the same molecule twice."""
     scene = reception.scene
-    if resolve(scenario).channel.follows_molecules or not scene.passive[reception.receiver]:
+    if resolve(scenario).channel.follows_molecules or not scene.counts_held[reception.receiver]:
         return None
+    holder = "passive" if scene.passive[reception.receiver] else "binding"
     count = scenario.receiver.samples or 1
     slot = scenario.link.symbol_time
     taps = Taps(reception.taps.edges, reception.taps.mass / count)
-    given = (scene, float(scene.radii[reception.receiver]), taps, reception.mean, _noise(scenario))
+    given = (scene, reception.receiver, taps, reception.mean, _noise(scenario))
     extra = sum(
         2 * (1 - apart / count) * sample_correlation(*given, apart * slot / count)
         for apart in range(1, count)
     )
     if extra > _EXTRA_VARIANCE:
         return (
-            f"a passive receiver's {count} samples are so close that they see the same molecules, "
+            f"a {holder} receiver's {count} samples are so close that they see the same molecules, "
             f"which gives their sum about {1 + extra:.1f} times the variance. This channel draws "
             "them independently, so its error rate is too low for a detector that adds them, and "
             'may be too high for one that compares them. Use channel.kind = "particle", or fewer '
@@ -214,11 +236,28 @@ def _resampling_caveat(scenario: Scenario, reception: _Reception, has_erred: boo
     if not has_erred and _margin(scenario, taps, reception.mean) > _SAFE_MARGIN:
         return None
     return (
-        "a passive receiver sees the same molecules slot after slot, which correlates its "
+        f"a {holder} receiver sees the same molecules slot after slot, which correlates its "
         f"counting noise by about {correlation:.2f}. This channel draws each slot independently. "
         "With a detector or code that joins several slots, the error rate may then be many times "
         'too high or too low. Use channel.kind = "particle".'
     )
+
+
+def _overlap_caveat(scenario: Scenario, wiring: Wiring) -> str | None:
+    """Nor can it show one molecule to two receivers."""
+    resolved = resolve(scenario)
+    if resolved.channel.follows_molecules:
+        return None
+    surfaces = resolved.scene.surfaces
+    passive = [number for number in wiring.receivers if surfaces[number].is_passive]
+    for first, second in itertools.combinations(passive, 2):
+        if may_overlap(surfaces[first].shape, surfaces[second].shape):
+            return (
+                f"receivers {first} and {second} overlap, and so count the same molecules. This "
+                "channel draws them independently, so the error rate is off for a detector that "
+                'uses both. Use channel.kind = "particle".'
+            )
+    return None
 
 
 def _margin(scenario: Scenario, taps: Taps, released: Floats) -> float:

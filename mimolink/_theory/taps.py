@@ -99,6 +99,10 @@ class Taps:
         heights: Floats = self.mass / np.diff(self.edges)[:, None, None]
         return heights
 
+    def is_single(self, lag: int) -> bool:
+        """Whether this lag shares its bin with no other."""
+        return lag > self.memory or bool(np.isin([lag, lag + 1], self.edges).all())
+
     def first(self, count: int) -> Floats:
         """The first `count` lags, zero past the memory: [lag, receiver, transmitter]."""
         bins = np.searchsorted(self.edges, np.arange(count), side="right") - 1

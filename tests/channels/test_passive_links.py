@@ -114,7 +114,7 @@ def test_the_chance_to_stay_in_a_ball_is_that_of_normal_steps(time, medium):
     stayed = np.mean(np.linalg.norm(ends, axis=1) < 4)
     tolerance = SIGMAS / np.sqrt(stayed * len(starts)) + 0.1 * any(scene.flow)
     expected = stayed * np.exp(-scene.degradation * time)
-    assert chance_to_stay(scene, 4, time) == pytest.approx(expected, rel=tolerance)
+    assert chance_to_stay(scene, 0, time) == pytest.approx(expected, rel=tolerance)
 
 
 def test_close_samples_from_taps_flatter_the_link_and_the_run_says_so():

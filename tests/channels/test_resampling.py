@@ -76,7 +76,7 @@ def test_the_correlation_is_that_of_particles(symbol_time):
     counts = walked.arrays.readings[30:8000, 0]
     taps = Taps.from_array(ml.channel_response(scenario, symbol_time * np.arange(1, 22)).fraction)
     found = sample_correlation(
-        resolve(scenario).scene, 5, taps, np.array([30]), 0, symbol_time, slots=1
+        resolve(scenario).scene, 0, taps, np.array([30]), 0, symbol_time, slots=1
     )
     # Molecules from outside crowd the ball's edge, and so leave a little sooner than the formula's.
     assert found == pytest.approx(np.corrcoef(counts[1:], counts[:-1])[0, 1], abs=0.08)

@@ -13,9 +13,13 @@ from mimolink._compiled.lanes import WIDTH, convert, load, store
 from mimolink._physics.scaling import Units, axes_along
 from mimolink._physics.scene import Reading, Scene, Surface
 from mimolink._physics.shapes.ball import Ball
+from mimolink._physics.shapes.box import Box
+from mimolink._physics.shapes.cylinder import Cylinder
 from mimolink._physics.shapes.kinds import SHAPES
 from mimolink._physics.shapes.plane import Plane
+from mimolink._physics.shapes.sector import Sector
 from mimolink._physics.shapes.shape import Bounds
+from mimolink._physics.shapes.span import Ring, Stretch
 from mimolink._physics.solver.inversion import ConvergenceError, exact_curves
 from mimolink._physics.surfaces import scene_lists
 from mimolink._physics.walk.hits import absorbed_fractions
@@ -26,17 +30,22 @@ EXAMPLES = [
     Ball((1.0, -2.0, 0.5), 3.0),
     Ball((1.0, -2.0, 0.5), 5.0, holds_fluid=True),
     Plane((0.0, 1.0, 2.0), (2 / 7, -3 / 7, 6 / 7)),
+    Box((-2.0, -1.0, 0.5), (3.0, 2.0, 4.0)),
+    Sector(Ball((1.0, -2.0, 0.5), 3.0), ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0)), 1),
+    Cylinder(4.0),
 ]
+SPANS = [Stretch(-1.0, 2.0, 4.0), Ring(-1.0, 2.0, 4.0)]
+"""They mean something only inside their duct, and have tests of their own."""
 POINTS = np.random.default_rng(1).normal(0, 3, (8 * WIDTH, 3))
 each_shape = pytest.mark.parametrize("shape", EXAMPLES, ids=repr)
 
 
 def test_every_kind_of_shape_has_an_example():
-    assert {type(shape) for shape in EXAMPLES} == set(SHAPES)
+    assert {type(shape) for shape in EXAMPLES + SPANS} == set(SHAPES)
 
 
 def test_distances_are_positive_on_the_fluids_side():
-    body, enclosure, plane = EXAMPLES
+    body, enclosure, plane = EXAMPLES[:3]
     point = np.array([1.0, 2.0, 0.5])
     assert (body.distance(point), enclosure.distance(point)) == (1, 1)
     assert plane.distance(point) == pytest.approx(-10 / 7)
@@ -76,7 +85,19 @@ def test_drawn_points_are_as_even_as_those_that_rejection_keeps(shape):
         assert stats.ks_2samp(measure(shape.draw(uniforms)), measure(kept)).pvalue > FALSE_ALARM
 
 
-@each_shape
+def test_a_stretch_fills_its_part_of_the_duct_and_a_ring_its_part_of_the_wall():
+    stretch, ring = SPANS
+    uniforms = np.random.default_rng(3).random((20_000, 3))
+    inside, on_the_wall = stretch.draw(uniforms), ring.draw(uniforms)
+    assert (stretch.distance(inside) <= 0).all()
+    assert np.abs(ring.distance(on_the_wall)).max() < 1e-12
+    for values in ((inside[:, 0] + 1) / 3, (inside[:, 1:] ** 2).sum(axis=1) / 16):
+        assert stats.kstest(values, "uniform").pvalue > FALSE_ALARM
+    point = np.array([6.0, 0.0, 1.0])
+    assert (stretch.distance(point), ring.distance(point)) == (4, 5)
+
+
+@pytest.mark.parametrize("shape", [one for one in EXAMPLES if any(one.walk_code())], ids=repr)
 def test_the_compiled_code_agrees_with_the_shape_in_any_frame(shape):
     units = Units(np.array([3.0, 1, -2]), axes_along(np.array([1.0, 2, 3])), size=7.0, seconds=1.0)
     row = shape.walk_table([shape], units)[0]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimolink._base.arrays import Array, Ints
+from mimolink._base.arrays import Ints
 from mimolink._base.errors import InputError
 from mimolink._base.progress import steps
 from mimolink._base.seeds import derive_seed
@@ -19,6 +19,7 @@ from mimolink._channels.emitters.tap_tail import (
     tail_of,
 )
 from mimolink._channels.linear_channel import Emitter
+from mimolink._channels.mean_response import rows_counting_held
 from mimolink._ports.world import ChannelSetup
 from mimolink._theory.taps import Taps
 
@@ -32,7 +33,7 @@ _TailDraw = Callable[[Tail, np.uint64, int, Ints], Iterator[tuple[Ints, Ints]]]
 
 def require_conservation(taps: Taps, setup: ChannelSetup) -> None:
     """A molecule arrives once at most. A receiver that holds it may count it again and again."""
-    totals = taps.mass[:, ~_rows_counting_held(setup)].sum(axis=(0, 1))
+    totals = taps.mass[:, ~rows_counting_held(setup.scene, setup.samples)].sum(axis=(0, 1))
     for transmitter in np.flatnonzero(totals > 1 + 1e-4):
         raise InputError(
             f"the channel model absorbs {totals[transmitter]:.3f} of each molecule from transmitter"
@@ -42,7 +43,7 @@ def require_conservation(taps: Taps, setup: ChannelSetup) -> None:
 
 def samplers(taps: Taps, setup: ChannelSetup, multinomial: bool) -> list[Emitter]:
     """One for each transmitter. What receivers hold is never multinomial, so it is drawn apart."""
-    counts_held = _rows_counting_held(setup)[:, None]
+    counts_held = rows_counting_held(setup.scene, setup.samples)[:, None]
     if not counts_held.any():
         return _for_each_transmitter(taps, setup, multinomial)
     if counts_held.all():
@@ -51,11 +52,6 @@ def samplers(taps: Taps, setup: ChannelSetup, multinomial: bool) -> list[Emitter
     reseeded = replace(setup, seed=derive_seed(setup.seed, "passive"))
     held = _for_each_transmitter(Taps(taps.edges, taps.mass * counts_held), reseeded, False)
     return list(map(_BothReadings, arriving, held))
-
-
-def _rows_counting_held(setup: ChannelSetup) -> Array:
-    """The taps have a row for each sample of each receiver."""
-    return np.repeat(setup.scene.counts_held, setup.samples)
 
 
 def _for_each_transmitter(taps: Taps, setup: ChannelSetup, multinomial: bool) -> list[Emitter]:
@@ -70,6 +66,10 @@ class _BothReadings(NamedTuple):
 
     def prompt(self, first_slot: int, amounts: Ints) -> Ints:
         return self.arriving.prompt(first_slot, amounts) + self.held.prompt(first_slot, amounts)
+
+    def late(self, first_slot: int, amounts: Ints, lag: int) -> Ints:
+        arriving, held = (emitter.late(first_slot, amounts, lag) for emitter in self)
+        return arriving + held
 
     def release(self, first_slot: int, amounts: Ints, calendar: Calendar) -> None:
         for emitter in self:
@@ -128,27 +128,42 @@ class TapSampler:
         draw_chain(self._chain, self._seed, first_slot, amounts, rows, lags, out, no_tail)
         return out
 
+    def late(self, first_slot: int, amounts: Ints, lag: int) -> Ints:
+        """The same draws as `release`, with this lag moved to 0 and every other out of the way."""
+        slots = len(amounts)
+        tail = self._tail
+        if tail is not None:
+            tail = tail._replace(first_lags=np.where(tail.first_lags == lag, 0, slots))
+        calendar = Calendar(self._row_count, first_slot + slots, first_slot)
+        self._draw(first_slot, amounts, calendar, np.where(self._lags == lag, 0, slots), tail)
+        return calendar.take(slots)
+
     def release(self, first_slot: int, amounts: Ints, calendar: Calendar) -> None:
-        window, present = calendar.ahead(first_slot, len(amounts) + int(self._lags[-1]))
-        columns = self._lags + present
-        draws_tail_size = self._tail is not None and self._multinomial
+        self._draw(first_slot, amounts, calendar, self._lags, self._tail)
+
+    def _draw(
+        self, first_slot: int, amounts: Ints, calendar: Calendar, lags: Ints, tail: Tail | None
+    ) -> None:
+        window, present = calendar.ahead(first_slot, len(amounts) + int(lags.max()))
+        columns = lags + present
+        draws_tail_size = tail is not None and self._multinomial
         in_tail = np.zeros(len(amounts) * draws_tail_size, np.int64)
         draw_chain(
             self._chain, self._seed, first_slot, amounts, self._rows, columns, window, in_tail
         )
+        if tail is None:
+            return
         if self._multinomial:
-            self._add_tail(arrivals_in_tail, first_slot, in_tail, calendar)
+            self._add_tail(arrivals_in_tail, tail, first_slot, in_tail, calendar)
         else:
-            self._add_tail(independent_arrivals_in_tail, first_slot, amounts, calendar)
+            self._add_tail(independent_arrivals_in_tail, tail, first_slot, amounts, calendar)
 
     def _add_tail(
-        self, draw: _TailDraw, first_slot: int, amounts: Ints, calendar: Calendar
+        self, draw: _TailDraw, tail: Tail, first_slot: int, amounts: Ints, calendar: Calendar
     ) -> None:
-        if self._tail is None:
-            return
         at_once = max(1, int(_TAIL_MOLECULES_AT_ONCE / (0.01 + self._tail_molecules)))
         for begin in steps(range(0, len(amounts), at_once)):
             some = amounts[begin : begin + at_once]
             if len(some) > 1 or some[0]:  # an agent's single releases often have no tail
-                for slots, rows in draw(self._tail, self._tail_seed, first_slot + begin, some):
+                for slots, rows in draw(tail, self._tail_seed, first_slot + begin, some):
                     calendar.add(slots, rows)

@@ -8,6 +8,7 @@ from mimolink._base.arrays import Array, Ints
 from mimolink._base.progress import steps
 from mimolink._base.seeds import derive_seed
 from mimolink._channels.calendar import Calendar
+from mimolink._channels.mean_response import rows_counting_held
 from mimolink._compiled.draws import word, words
 from mimolink._compiled.jit import jit
 from mimolink._physics.walk.hits import at_receivers, follow_releases
@@ -42,9 +43,17 @@ class Walker:
 
     def prompt(self, first_slot: int, amounts: Ints) -> Ints:
         """[row, slot]: the molecules of each release that are counted in its own slot."""
-        rows = len(self._setup.scene.radii) * self._setup.samples
-        counts = np.zeros((rows, len(amounts)), np.int64)
-        self._walk(first_slot, amounts, 0, lambda at, _, row: np.add.at(counts, (row, at), 1))
+        return self.late(first_slot, amounts, 0)
+
+    def late(self, first_slot: int, amounts: Ints, lag: int) -> Ints:
+        """The same for those that are counted `lag` slots later."""
+        row_count = len(rows_counting_held(self._setup.scene, self._setup.samples))
+        counts = np.zeros((row_count, len(amounts)), np.int64)
+
+        def count_at_the_lag(released: Ints, lags: Ints, rows: Ints) -> None:
+            np.add.at(counts, (rows, released), lags == lag)
+
+        self._walk(first_slot, amounts, min(lag, self._memory), count_at_the_lag)
         return counts
 
     def _walk(self, first_slot: int, amounts: Ints, memory: int, counter: Counter) -> None:

@@ -14,6 +14,7 @@ from mimolink._channels.counting import DrawnChannel
 from mimolink._channels.fitted.model_file import VERSION, ChannelModel, load_model
 from mimolink._files.models import KeptModel
 from mimolink._files.toml import check_version
+from mimolink._physics.extensions import extension_of
 from mimolink._physics.scene import Scene
 
 
@@ -88,7 +89,7 @@ class FittedChannel(DrawnChannel):
         return fractions
 
     def _check(self, scene: Scene) -> None:
-        if not scene.has_only_absorbing_spheres:
+        if extension_of(scene) or not scene.has_only_absorbing_spheres:
             from mimolink._channels.fitted.form import require_a_form
 
             require_a_form(scene)

@@ -11,7 +11,9 @@ from mimolink._base.errors import InputError
 from mimolink._channels.curves import CUSTOM, WALKS, Recipe, curves
 from mimolink._channels.fitted.form import fit_curve, model_fractions, require_a_form
 from mimolink._channels.fitted.model_file import ChannelModel, scene_tables
-from mimolink._physics.scene import Scene
+from mimolink._channels.pulse_delay import estimated_peaks, latest_peak
+from mimolink._physics.extensions import extension_of
+from mimolink._physics.scene import Scene, receiver_sizes
 from mimolink._physics.symmetry import link_classes
 
 PAPER_WINDOW = 1.5
@@ -104,11 +106,25 @@ def fit_scene(
 def default_window(scene: Scene) -> float:
     """The paper's 1.5 s for scenes about as quick as the paper's, and a like span for others."""
     # From a source very near its sphere, the curve still takes its shape at the sphere's scale.
-    reach = np.maximum(scene.gaps.min(axis=0), scene.radii[scene.gaps.argmin(axis=0)] / 2)
-    crossing = float(_time_to_cross(scene, reach, 1).max())
+    sizes = receiver_sizes(scene)[scene.gaps.argmin(axis=0)]
+    crossing = float(_time_to_cross(scene, np.maximum(scene.gaps.min(axis=0), sizes / 2), 1).max())
+    if extension_of(scene):
+        peak = latest_peak(*estimated_peaks(scene))
+        releasing = max(source.delay + source.duration for source in scene.sources)
+        is_carried = any(scene.flow) and peak - releasing > crossing / 2
+        if is_carried:  # such a pulse has soon passed
+            return float(_rounded(2.5 * peak, 2))
+        return float(_rounded(max(20 * crossing, 2 * releasing), 2))
     if 0.015 <= crossing <= 2:
         return PAPER_WINDOW
     return float(_rounded(20 * crossing, 2))
+
+
+def shares_of_a_window(scene: Scene, intervals: int) -> Floats:
+    """From 0 to 1. Where a pulse rises at once by diffusion, they are denser at first."""
+    even = np.arange(intervals + 1) / intervals
+    is_late = any(scene.flow) or any(source.is_timed for source in scene.sources)
+    return even if is_late and extension_of(scene) else even**2
 
 
 def _time_to_cross(scene: Scene, gaps: Floats, spread: float) -> Floats:

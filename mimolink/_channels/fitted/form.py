@@ -7,6 +7,7 @@ from scipy.special import erfc
 
 from mimolink._base.arrays import Floats
 from mimolink._base.errors import InputError
+from mimolink._physics.extensions import extension_of
 from mimolink._physics.scene import Scene, typical_gaps
 
 _POWERS = (0.02, 30.0)
@@ -87,6 +88,11 @@ def fit_curve(
 
 def require_a_form(scene: Scene) -> None:
     """Refuse the receivers whose curves the form cannot take."""
+    if extension := extension_of(scene):
+        raise InputError(
+            f"the paper's form is for a point and a sphere, and here {extension}. There is nothing "
+            'to fit: use channel.kind = "exact" or "particle".'
+        )
     reflecting = scene.reactivities == 0
     touched = (scene.gaps != typical_gaps(scene)).any(axis=1)
     for faulty, what in (

@@ -16,6 +16,7 @@ from mimolink._base.settings import Duration, Number, Settings, Whole, Word
 from mimolink._files.models import model_source
 from mimolink._files.toml import check_version, parse_toml
 from mimolink._physics.clearance import require_clearance
+from mimolink._physics.extensions import extension_of
 from mimolink._physics.medium import Medium
 from mimolink._physics.scene import Scene, bounding_balls
 from mimolink._physics.shapes.ball import Ball
@@ -80,6 +81,8 @@ class ChannelModel(Settings):
     def _one_entry_per_link(self) -> Self:
         scene = self.scene
         require_clearance(scene)
+        if extension := extension_of(scene):
+            raise ValueError(f"a model is of points and spheres, and here {extension}. Remove it.")
         receivers, transmitters = scene.gaps.shape
         for key in ("coefficients", "standard_errors"):
             rows = getattr(self, key)

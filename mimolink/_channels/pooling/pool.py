@@ -59,6 +59,7 @@ class Pool:
         """A row of filters for each receiver, and room for the releases that they look back on."""
         self._decays = plan.decays
         self._links = plan.links
+        self._links = plan.links
         self._receivers, self._transmitters = plan.rest.mass.shape[1:]
         by_receiver: list[list[PooledLink]] = [[] for _ in range(self._receivers)]
         for link in plan.links:
@@ -75,6 +76,11 @@ class Pool:
         self._released = np.zeros((self._transmitters, self._look_back + _SPARE_SLOTS), np.int32)
         """[transmitter, slot], from the slot `_first_kept` on."""
         self._first_kept = -self._look_back
+
+    def holds(self, transmitter: int, lag: int) -> bool:
+        """Whether it draws a part of this tap, at any receiver."""
+        own = (link for link in self._links if link.transmitter == transmitter)
+        return any(link.first <= lag and (link.end is None or lag < link.end) for link in own)
 
     def release(self, transmitter: int, first_slot: int, amounts: Ints) -> None:
         self._make_room_until(first_slot + len(amounts))

@@ -98,6 +98,11 @@ class Shape(ABC):
         return self.bounds is not None
 
     @property
+    def name(self) -> str:
+        """Of its kind, for messages and tables."""
+        return type(self).__name__.lower()
+
+    @property
     def hull(self) -> Hull:
         """For the checks of a layout. A bounded shape that gives none counts as its ball."""
         assert self.bounds is not None

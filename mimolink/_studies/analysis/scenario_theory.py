@@ -11,6 +11,7 @@ from mimolink._base.arrays import Floats, Ints
 from mimolink._base.display import html_table, text_table
 from mimolink._base.errors import InputError, warn
 from mimolink._channels.adapter import ChannelAdapter
+from mimolink._channels.mean_response import joint_response
 from mimolink._events.tabular import data_frame
 from mimolink._files.figures import offered
 from mimolink._modem.choice import choose_detector
@@ -21,10 +22,10 @@ from mimolink._modem.pairing import receivers_to_watch
 from mimolink._modem.threshold.paper_detectors import GenieDetector, PaperDetector
 from mimolink._modem.threshold.threshold_rule import ThresholdRule
 from mimolink._modem.threshold.weighted_sum import WeightedSumDetector
-from mimolink._modem.views import summed
+from mimolink._modem.views import on_columns
 from mimolink._physics.dependence import require_linear
 from mimolink._physics.scene import Scene
-from mimolink._scenario.agreements import frame_of, info_of, setup_of
+from mimolink._scenario.agreements import frame_of, info_of, transport_setup_of
 from mimolink._scenario.listening import warn_if_paired_afar, warn_of_unheard_pulses
 from mimolink._scenario.loading import as_scenario
 from mimolink._scenario.scenario import Scenario, one_species, resolve
@@ -297,12 +298,18 @@ def as_on_off_link(scenario: Scenario) -> Scenario:
                 "Simulate it with run or sweep, or take one sample."
             )
     species = table.used_species[0]
-    if not resolved.counted[:, species].all():
+    products = resolved.heard_products(species)
+    if len(products) > 1:
+        raise InputError(
+            "the theory serves receivers that count one species, and here [[reactions]] bring "
+            "several. Name one in receiver.species, or simulate it with run or sweep."
+        )
+    if not resolved.counted[:, products].all():
         raise InputError(
             "the theory does not serve a receiver.species that leaves out the link's species at "
             "some receivers. Simulate it with run or sweep."
         )
-    if len(scenario.species) > 1:
+    if len(scenario.species) > 1 and not scenario.reactions:
         return one_species(scenario, species, "detector")
     return scenario
 
@@ -316,13 +323,17 @@ def analyse(scenario: Scenario, slot: int | None = None) -> Theory:
         slot = last
     if not isinstance(slot, int) or not 0 <= slot <= last:
         raise InputError(f"there is no slot {slot!r} in this frame. Choose one from 0 to {last}.")
-    scene = resolve(scenario).scene
-    channel = resolve(scenario).channel
-    by_sample = channel.response(setup_of(scenario, frame))()
-    info = summed(info_of(scenario, frame, lambda: by_sample))
+    resolved = resolve(scenario)
+    released = frame.table.used_species[0]
+    product = resolved.heard_products(released)[0] if resolved.reactions else None
+    scene = resolved.scene_of(released)
+    channel = resolved.channel
+    each = map(channel.response, transport_setup_of(scenario, frame).species)
+    response = joint_response(list(each), resolved.counted, reacts=bool(resolved.reactions))
+    info = on_columns(info_of(scenario, frame, response))
     rule, lags = _rule_and_lags(scenario, info)
     taps = known_response(read_late(info, lags))
-    ever = _ever_arriving(channel, scene, taps, info.symbol_time)
+    ever = _ever_arriving(channel, scene, product, taps, info.symbol_time)
     links = tuple(
         LinkTheory(
             LinkModel(taps, info.molecules, info.prior, info.noise, info.background),
@@ -341,7 +352,9 @@ def analyse(scenario: Scenario, slot: int | None = None) -> Theory:
     return Theory(links, slot, info.symbol_time)
 
 
-def _ever_arriving(channel: ChannelAdapter, scene: Scene, taps: Taps, symbol_time: float) -> Floats:
+def _ever_arriving(
+    channel: ChannelAdapter, scene: Scene, product: int | None, taps: Taps, symbol_time: float
+) -> Floats:
     """[receiver, transmitter]: the share of a release that is counted, to the end of time.
 
     A receiver that counts what it holds sees a molecule again and again, so its sum is the taps'.
@@ -351,7 +364,7 @@ def _ever_arriving(channel: ChannelAdapter, scene: Scene, taps: Taps, symbol_tim
     times = [symbol_time]
     if not scene.counts_held.all():
         times.append(np.inf)
-    absorbed = channel.fractions(scene, np.array(times))[-1]
+    absorbed = channel.fractions(scene, np.array(times), product)[-1]
     return np.asarray(np.where(scene.counts_held[:, None], taps.mass.sum(axis=0), absorbed))
 
 

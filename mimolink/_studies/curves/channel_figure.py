@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from mimolink._files.figures import COLORS
 from mimolink._physics.symmetry import link_classes
 from mimolink._studies.curves.geometry_figure import draw_geometry
-from mimolink._studies.curves.options import describe, link_name, share_word
+from mimolink._studies.curves.options import describe, link_name, reading_words, share_word
 from mimolink._studies.curves.survey import Survey
 
 
@@ -32,14 +32,13 @@ def channel_figure(found: Survey) -> Figure:
             taps.plot(lags, found.taps[:, i, j], color=colour)
 
     counts_held = found.scene.counts_held
-    share = f"share {share_word(int(counts_held.sum()), len(counts_held))}"
+    share = f"share {share_word(reading_words(found.scene))}"
     title = "Responses" if counts_held.any() else "Cumulative curves"
     total.set(title=title, xlabel="time (s)", ylabel=f"{share}, F(t)")
     rate.set(title="Hitting rates", xlabel="time (s)", ylabel="share absorbed per second")
     if counts_held.all():
-        rate.text(
-            0.5, 0.5, "Passive receivers absorb nothing", ha="center", transform=rate.transAxes
-        )
+        remark = "These receivers read what they hold"
+        rate.text(0.5, 0.5, remark, ha="center", transform=rate.transAxes)
     taps.set(title=f"Taps for slots of {found.symbol_time:g} s", ylabel=share)
     taps.set_xlabel("slots after the release")
     taps.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

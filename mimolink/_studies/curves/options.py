@@ -1,6 +1,6 @@
 """The options that `channel` and `fit` share, checked."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from mimolink._base.settings import plain_word, species_number
 from mimolink._base.units import count_option, quantity_option, to_unit
 from mimolink._channels.curves import CUSTOM, WALKS, Recipe
 from mimolink._channels.particle import ParticleChannel
+from mimolink._physics.scene import Scene
 from mimolink._scenario.listening import sample_times
 from mimolink._scenario.loading import as_scenario
 from mimolink._scenario.scenario import Scenario, one_species, resolve
@@ -129,11 +130,25 @@ def describe(method: str | None, molecules: int | None, step: float | None) -> s
     return others.get(str(method), "fitted model")
 
 
-def share_word(counting_held: int, receivers: int) -> str:
-    """What F(t) is a share of, where so many of the receivers count what they hold."""
-    if not counting_held:
-        return "absorbed"
-    return "inside" if counting_held == receivers else "absorbed or inside"
+def product_number(scenario: Scenario, product: str | None) -> int | None:
+    """Of a scenario that `counting_scenario` gave, whose first species is the one released."""
+    names = resolve(scenario).species_names
+    if product is None or product == names[0]:
+        return None
+    if not scenario.reactions:
+        raise InputError(f"`product` is {product!r}, and nothing reacts. Add [[reactions]].")
+    return species_number(product, names, "product")
+
+
+def reading_words(scene: Scene) -> tuple[str, ...]:
+    """What each receiver's F(t) is a share of."""
+    words = np.where(scene.passive, "inside", np.where(scene.counts_held, "bound", "absorbed"))
+    return tuple(words.tolist())
+
+
+def share_word(readings: Collection[str]) -> str:
+    """The same for all of them together."""
+    return " or ".join(sorted(set(readings))) or "absorbed"
 
 
 def link_name(receiver: int, transmitter: int, alike: int) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from mimolink._studies.curves.options import (
     counting_scenario,
     describe,
     fixed_step,
+    product_number,
+    reading_words,
     share_word,
 )
 
@@ -34,6 +37,7 @@ METHODS = ("exact", *WALKS, "fitted")
 MOST_VALUES = 10**8
 _DEFAULT_MOLECULES = 1_000_000
 _TIMES_SHOWN = 12
+_REMARKS = MappingProxyType({"inside": " (passive)", "bound": " (bound)"})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -70,7 +74,8 @@ class ChannelResponse:
     method: str
     molecules: int | None
     step: float | None
-    _counting_held: tuple[int, ...] = ()
+    _readings: tuple[str, ...] = ()
+    """What each receiver counts, as `reading_words` has it."""
 
     def to_frame(self) -> "pandas.DataFrame":
         """One row for each time and link."""
@@ -88,7 +93,7 @@ class ChannelResponse:
         """
         from mimolink._studies.curves.response_figure import response_figure
 
-        share = share_word(len(self._counting_held), self.fraction.shape[1])
+        share = share_word(self._readings)
         title = f"Channel response: {describe(self.method, self.molecules, self.step)}"
         return offered(response_figure(self.times, self.fraction, share, title), path, overwrite)
 
@@ -107,7 +112,7 @@ class ChannelResponse:
         return f"{self._title()}\n{text_table(self._table(most))}"
 
     def _title(self) -> str:
-        share = share_word(len(self._counting_held), self.fraction.shape[1])
+        share = share_word(self._readings)
         title = f"Share {share}, {describe(self.method, self.molecules, self.step)}"
         if self.error is None:
             return title
@@ -115,12 +120,13 @@ class ChannelResponse:
         return f"{title} ({kind} up to {self.error.max():.1e})"
 
     def _table(self, most: int | None) -> list[list[str]]:
+        remarks = {n: _REMARKS[word] for n, word in enumerate(self._readings) if word in _REMARKS}
         digits = 7 if self.method == "exact" else 6
         header = ["time (s)", "receiver", *(f"from Tx {j}" for j in range(self.fraction.shape[2]))]
         rows = [
             [
                 f"{time:g}",
-                f"Rx {receiver}" + " (passive)" * (receiver in self._counting_held),
+                f"Rx {receiver}{remarks.get(receiver, '')}",
                 *(f"{value:.{digits}f}" for value in values),
             ]
             for time, table in zip(self.times[:most], self.fraction[:most], strict=True)
@@ -140,11 +146,13 @@ def channel_response(
     threads: int | None = None,
     progress: bool = False,
     species: str | None = None,
+    product: str | None = None,
 ) -> ChannelResponse:
     """F_ij(t): the share of a release from transmitter j that receiver i has absorbed by t.
 
-    For a passive receiver it is the share that is inside it at t. For one absorbing sphere of
-    radius r at a gap d, F(t) = r/(r + d) · erfc(d/√(4Dt)).
+    For a passive receiver it is the share that is inside it at t, and with unbinding the share
+    that is bound. For one absorbing sphere of radius r at a gap d,
+    F(t) = r/(r + d) · erfc(d/√(4Dt)).
 
     Parameters
     ----------
@@ -163,7 +171,9 @@ def channel_response(
     progress : bool, default False
         Show a progress bar.
     species : str, default None
-        Which one, if there are several.
+        Which one is released, if there are several.
+    product : str, default None
+        Where species react, the one that is counted. Without it, the one released.
 
     Returns
     -------
@@ -180,7 +190,8 @@ def channel_response(
     """
     scenario = counting_scenario(scenario, species)
     options = {"molecules": molecules, "step": step, "threads": threads, "progress": progress}
-    return respond(scenario, as_times(times), response_recipe(scenario, method, **options))
+    recipe = response_recipe(scenario, method, **options)
+    return respond(scenario, as_times(times), recipe, product_number(scenario, product))
 
 
 def response_recipe(scenario: Scenario, method: str | None, **options: Any) -> Recipe:
@@ -190,7 +201,9 @@ def response_recipe(scenario: Scenario, method: str | None, **options: Any) -> R
     return checked_recipe(scenario, usual, METHODS, method, **options)
 
 
-def respond(scenario: Scenario, times: Floats, recipe: Recipe) -> ChannelResponse:
+def respond(
+    scenario: Scenario, times: Floats, recipe: Recipe, product: int | None = None
+) -> ChannelResponse:
     scene, channel = resolve(scenario).scene, scenario.channel
     if len(times) * scene.gaps.size > MOST_VALUES:
         raise InputError(
@@ -201,7 +214,7 @@ def respond(scenario: Scenario, times: Floats, recipe: Recipe) -> ChannelRespons
         fitted = channel if isinstance(channel, FittedChannel) else FittedChannel()
         fraction, error = FittedChannel.fractions(fitted, scene, times), None
     else:
-        fraction, errors, _ = curves(scene, times, recipe)
+        fraction, errors, _ = curves(scene, times, recipe, product)
         error = None if recipe.method == CUSTOM else errors
     return ChannelResponse(
         times=times,
@@ -210,7 +223,7 @@ def respond(scenario: Scenario, times: Floats, recipe: Recipe) -> ChannelRespons
         method=recipe.method,
         molecules=recipe.molecules if recipe.method in WALKS else None,
         step=recipe.step,
-        _counting_held=tuple(np.flatnonzero(scene.counts_held).tolist()),
+        _readings=reading_words(scene),
     )
 
 

@@ -1,6 +1,6 @@
 """Everything that `mimolink channel --out` draws and tabulates, from one computation."""
 
-from collections import Counter
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,15 +9,16 @@ import numpy as np
 from mimolink._base.arrays import Floats, Ints
 from mimolink._base.errors import InputError
 from mimolink._channels.curves import Recipe
-from mimolink._channels.fitted.fitting import default_window
+from mimolink._channels.fitted.fitting import default_window, shares_of_a_window
+from mimolink._channels.pulse_delay import estimated_peaks, latest_peak
 from mimolink._files.output import write_csv
-from mimolink._physics.scene import Scene, Surface
+from mimolink._physics.extensions import extension_of
+from mimolink._physics.scene import Scene
 from mimolink._scenario.listening import sample_times
 from mimolink._scenario.scenario import Scenario, resolve
+from mimolink._studies.curves.geometry_table import geometry_table, version_for
 from mimolink._studies.curves.response import COLUMNS, ChannelResponse, respond, rows_by_link
 
-VERSION = 2
-"""The newest. The tables of absorbing receivers in an unbounded fluid are version 1."""
 TABLES = ("geometry.csv", "fractions.csv", "rates.csv", "taps.csv")
 MOST_TAPS = 10**5
 _INTERVALS = 200
@@ -60,23 +61,32 @@ def slot_length(scenario: Scenario) -> float:
     )
 
 
+def slots_to_show(scenario: Scenario, usual: int) -> int:
+    """Enough to hold a late pulse. Points and spheres always get the `usual` number."""
+    scene = resolve(scenario).scene
+    if not extension_of(scene):
+        return usual
+    delay = latest_peak(*estimated_peaks(scene)) / slot_length(scenario)
+    return min(max(usual, math.ceil(2 * delay)), MOST_TAPS)
+
+
 def survey(
     scenario: Scenario,
     recipe: Recipe,
     asked: Floats,
     until: float | None,
     taps: int,
+    product: int | None = None,
 ) -> Survey:
     if not 1 <= taps <= MOST_TAPS:
         raise InputError(f"--taps is {taps:,}. Give a number of slots from 1 to {MOST_TAPS:,}.")
     scene, symbol_time = resolve(scenario).scene, slot_length(scenario)
-    # Denser at first, where the rates peak.
-    grid = (until or default_window(scene)) * (np.arange(_INTERVALS + 1) / _INTERVALS) ** 2
+    grid = (until or default_window(scene)) * shares_of_a_window(scene, _INTERVALS)
     if recipe.step:  # an interval that held a part of a step would make its rate jump
         grid = np.unique(np.ceil(grid / recipe.step - 1e-9)) * recipe.step
     ends = symbol_time * np.arange(1, taps + 1)
     looks = (ends[:, None] - symbol_time + np.array(sample_times(scenario, symbol_time))).ravel()
-    whole = respond(scenario, np.concatenate([asked, grid, ends, looks]), recipe)
+    whole = respond(scenario, np.concatenate([asked, grid, ends, looks]), recipe, product)
 
     def part(chosen: Ints) -> ChannelResponse:
         error = None if whole.error is None else whole.error[chosen]
@@ -88,28 +98,6 @@ def survey(
     return Survey(scene, symbol_time, *map(part, parts))
 
 
-def _geometry_table(scene: Scene) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
-    header: tuple[str, ...] = ("kind", "index", "x", "y", "z", "radius")
-    if not scene.has_only_absorbing_spheres:
-        header += ("surface", "reactivity", "normal_x", "normal_y", "normal_z")
-    rows: list[tuple[object, ...]] = [
-        ("transmitter", j, *at, 0.0) for j, at in enumerate(scene.transmitters.tolist())
-    ]
-    so_far: Counter[str] = Counter()
-    for surface in scene.surfaces:
-        rows.append((surface.role, so_far[surface.role], *_cells(surface)))
-        so_far[surface.role] += 1
-    return header, [(*row, *[None] * len(header))[: len(header)] for row in rows]
-
-
-def _cells(surface: Surface) -> tuple[object, ...]:
-    """From x on. A bounded shape is given by the ball around it, and an endless one by its keys."""
-    keys = surface.shape.keys()
-    place, radius = surface.shape.bounds or (keys.get("point", [None] * 3), keys.get("radius"))
-    reactivity = None if surface.is_passive else surface.reactivity
-    return *place, radius, surface.kind, reactivity, *keys.get("normal", ())
-
-
 def write_tables(found: Survey, folder: Path) -> None:
     """Tidy tables in µm and s, one row for each link and time."""
     scene, curves = found.scene, found.curves
@@ -117,9 +105,8 @@ def write_tables(found: Survey, folder: Path) -> None:
     starts, ends = curves.times[:-1].tolist(), curves.times[1:].tolist()
     rates = rows_by_link(zip(starts, ends, strict=True), found.rates)
     counts_held = scene.counts_held.tolist()
-    version = 1 if scene.has_only_absorbing_spheres else VERSION
+    version = version_for(scene)
     tables = (
-        _geometry_table(scene),
         (COLUMNS, curves._rows()),
         (
             ("start", "end", *link, "rate"),
@@ -127,5 +114,6 @@ def write_tables(found: Survey, folder: Path) -> None:
         ),
         (("lag", *link, "probability"), rows_by_link(zip(range(len(found.taps))), found.taps)),
     )
-    for name, (header, rows) in zip(TABLES, tables, strict=True):
+    write_csv(folder / TABLES[0], *geometry_table(scene))
+    for name, (header, rows) in zip(TABLES[1:], tables, strict=True):
         write_csv(folder / name, [*header, "version"], ([*row, version] for row in rows))
