@@ -1,15 +1,17 @@
 """A box along the axes: a passive receiver, or a source."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from mimolink._base.arrays import Floats
+from mimolink._base.arrays import Array, Floats
+from mimolink._physics.scaling import Units
 from mimolink._physics.shapes.keys import Corners, Reactivity, SurfaceKeys, SurfaceKind
-from mimolink._physics.shapes.shape import Bounds, Hull, Outline, Shape, Vector
+from mimolink._physics.shapes.shape import Bounds, Hull, Outline, Shape, Vector, WalkCode
 
 # Each face's corners in order, as places in `Hull.corners`.
 _FACES = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
@@ -68,6 +70,43 @@ class Box(Shape):
 
     def keys(self) -> dict[str, Any]:
         return {"box": [list(self.low), list(self.high)]}
+
+    @classmethod
+    def walk_table(cls, shapes: Sequence[Self], units: Units) -> Floats:
+        """For each of its three axes: the direction, the middle along it, and the half width."""
+        rows = []
+        for box in shapes:
+            middle = (box.bounds.center - units.origin) / units.size
+            rows.append(np.column_stack([units.axes.T, middle, box.half_widths / units.size]))
+        return np.array(rows).reshape(-1, 15)
+
+    @staticmethod
+    def walk_code() -> WalkCode:
+        """The gap is the largest of those along its axes, which is a lower bound at an edge."""
+        from mimolink._compiled.lanes import Lanes, inlined, most
+
+        @inlined
+        def offset(row: Array, at: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+            return x * row[at] + y * row[at + 1] + z * row[at + 2] - row[at + 3]
+
+        @inlined
+        def excess(row: Array, at: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+            along = offset(row, at, x, y, z)
+            return most(along, 0 - along) - row[at + 4]
+
+        @inlined
+        def gap(row: Array, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+            across = most(excess(row, 0, x, y, z), excess(row, 5, x, y, z))
+            return most(across, excess(row, 10, x, y, z))
+
+        @inlined
+        def contains(row: Array, x: float, y: float, z: float) -> Any:
+            is_inside = True
+            for at in (0, 5, 10):
+                is_inside &= abs(offset(row, at, x, y, z)) < row[at + 4]
+            return is_inside
+
+        return WalkCode(gap=gap, contains=contains)
 
 
 class BoxKeys(SurfaceKeys):

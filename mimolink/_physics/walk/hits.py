@@ -12,10 +12,19 @@ from mimolink._base.progress import Progress
 from mimolink._base.seeds import derive_seed
 from mimolink._compiled.jit import jit
 from mimolink._physics.dependence import dependence_of
-from mimolink._physics.scene import Scene
+from mimolink._physics.scene import Reading, Scene
 from mimolink._physics.walk.absorbing.kernel import follow_among_spheres
 from mimolink._physics.walk.general.driver import follow_among_surfaces
-from mimolink._physics.walk.interface import Absorptions, Observations, Query, Releases, Reporter
+from mimolink._physics.walk.interface import (
+    Absorptions,
+    Observations,
+    Query,
+    Releases,
+    Reporter,
+    Walk,
+)
+from mimolink._physics.walk.mixing import with_short_waits
+from mimolink._physics.walk.regions import with_whole_regions
 
 
 def follow_releases(
@@ -35,8 +44,15 @@ def follow_releases(
     called only on the caller's own thread.
     """
     require_steps_serve(scene, step)
-    if scene.chemistry or dependence_of(scene) or not scene.has_only_point_releases:
-        raise InputError("the particle walk takes only point releases, and no reactions.")
+    if dependence := dependence_of(scene):
+        raise InputError(
+            f"{dependence}, and the particle walk follows only independent molecules in a scene "
+            'that stands still. Run it as a link or with agents, on channel.kind = "particle".'
+        )
+    if scene.chemistry or any(
+        (s.reading is Reading.HELD and not s.is_passive) or s.unbinding for s in scene.surfaces
+    ):
+        raise InputError("the particle walk takes no unbinding and no reactions.")
     lock = threading.Lock()
     caller = threading.get_ident()
 
@@ -55,8 +71,14 @@ def follow_releases(
     reporter = Reporter(report_absorbed, report_observed, report_finished)
     if scene.has_only_absorbing_spheres and not query.hit_points:
         follow_among_spheres(scene, releases, float(query.horizon), reporter, threads, step)
-    else:
-        follow_among_surfaces(scene, releases, query, reporter, threads)
+        return
+    scene, query, reporter = with_whole_regions(scene, query, reporter)
+    scene, query, reporter = with_short_waits(scene, releases, query, reporter)
+    _walk_for(scene)(scene, releases, query, reporter, threads)
+
+
+def _walk_for(scene: Scene) -> Walk:
+    return follow_among_surfaces
 
 
 def require_steps_serve(scene: Scene, step: float | None) -> None:

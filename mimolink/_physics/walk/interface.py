@@ -1,4 +1,4 @@
-"""What a walk is given, and what it reports. Times are in seconds from a molecule's release."""
+"""What a walk is given, and what it reports. Times are in seconds from the slot's start."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -15,10 +15,23 @@ from mimolink._physics.scene import Scene
 # A few milliseconds of work: long beside a call's overhead, short enough for Ctrl-C.
 _LARGEST_BATCH = 2**16
 _SMALLEST_BATCH = 2**13
+_NO_SPECIES = np.zeros(0, np.int64)
+
+
+class Starts(NamedTuple):
+    """Where and when each of some molecules begins to walk."""
+
+    position: Floats
+    """[molecule, xyz]"""
+    time: Floats
+    deadline: Floats
+    """When its walk ends, unless decay or the horizon comes first."""
+    stream: NDArray[np.uint64]
+    """The state of its random stream."""
 
 
 class Releases(NamedTuple):
-    """Release r puts the molecules bounds[r] to bounds[r + 1] at transmitter sources[r] at time 0.
+    """Release r is of the molecules bounds[r] to bounds[r + 1], by transmitter sources[r].
 
     A molecule's fate depends on its release's seed and its place in it, and on no other molecule.
     """
@@ -26,6 +39,9 @@ class Releases(NamedTuple):
     sources: Ints
     bounds: Ints
     seeds: NDArray[np.uint64]
+    scene: Scene
+    starts: Starts | None = None
+    """Those of molecules that are under way, and so come from no source."""
 
     @classmethod
     def of(cls, scene: Scene, sources: Ints, counts: Ints, seeds: NDArray[np.uint64]) -> "Releases":
@@ -41,7 +57,13 @@ class Releases(NamedTuple):
             )
         bounds = np.zeros(len(counts) + 1, np.int64)
         np.cumsum(counts, out=bounds[1:])
-        return cls(sources, bounds, np.array(seeds, np.uint64))
+        return cls(sources, bounds, np.array(seeds, np.uint64), scene)
+
+    @classmethod
+    def resuming(cls, scene: Scene, starts: Starts) -> "Releases":
+        """Molecules that go on from where they came off a surface, or changed species."""
+        bounds = np.array([0, len(starts.time)])
+        return cls(np.zeros(1, np.int64), bounds, np.zeros(1, np.uint64), scene, starts)
 
     @property
     def total(self) -> int:
@@ -73,9 +95,20 @@ class Query:
     period: float = 0.0
     """After which those times repeat, if they do."""
     everywhere: bool = False
-    """Whether to observe it in the whole fluid, and not only where a receiver holds it."""
+    """Whether to follow and observe it in the whole fluid, even where no receiver can get it."""
     hit_points: bool = False
-    """Whether to find where it is absorbed, by whatever surface and however far off."""
+    """Whether to find where it is absorbed."""
+    fine_points: bool = False
+    """Whether those points decide something, as its sector or where it walks on from."""
+    held_points: bool = False
+    """Whether to find where it is, when a passive receiver holds it."""
+    later_diffusions: tuple[float, ...] = ()
+    """The diffusion coefficients of the species that it may turn into, from its deadline on."""
+
+    @property
+    def stops_at_deadline(self) -> bool:
+        """Whether to find where it is at its deadline. That needs `hit_points` too."""
+        return bool(self.later_diffusions)
 
 
 class Absorptions(NamedTuple):
@@ -87,7 +120,9 @@ class Absorptions(NamedTuple):
     """Its number in `Scene.surfaces`, or −1 for none."""
     time: Floats
     position: Floats
-    """[molecule, xyz], if the query asks for hit points."""
+    """[molecule, xyz], if the query asks: where it was absorbed or stopped, or else NaN."""
+    species: Array = _NO_SPECIES
+    """The number of the species that it then was. It is empty in a scene with no reactions."""
 
 
 class Observations(NamedTuple):
@@ -97,9 +132,15 @@ class Observations(NamedTuple):
     reading: Ints
     """The place of its time among the query's, counted on through the periods."""
     receiver: Ints
-    """The one that holds it, or −1."""
+    """One that holds it, or −1. A walk names any one, and `hits` gives a row for each."""
     position: Floats
-    """[observation, xyz], if the query observes everywhere."""
+    """[observation, xyz], if the query observes everywhere or asks for held points."""
+    species: Array = _NO_SPECIES
+    """As in `Absorptions`."""
+
+    def rows(self, chosen: Array) -> "Observations":
+        """By a mask, or by their numbers."""
+        return Observations._make(column[chosen] if len(column) else column for column in self)
 
 
 class Reporter(NamedTuple):
@@ -109,3 +150,7 @@ class Reporter(NamedTuple):
     observed: Callable[[Observations], None]
     finished: Callable[[int], None]
     """Takes the number of a molecule that the walk has got to."""
+
+
+Walk = Callable[[Scene, Releases, Query, Reporter, int], None]
+"""Follows the releases on so many threads. It knows of no sectors, unbinding or reactions."""

@@ -1,7 +1,7 @@
 """The start of each molecule's walk: its place, its clock, its lifetime and its random stream.
 
-Both walks keep a pool of molecules in flight, and fill each free lane from `launch`. So this is the
-only code that knows what a source is.
+Every walk keeps a pool of molecules in flight, and fills each free lane from `launch`. Molecules
+from a point at time 0 are made as they are needed. Any others are listed in advance, by `starts`.
 """
 
 import math
@@ -16,13 +16,15 @@ from mimolink._compiled.jit import jit
 from mimolink._compiled.lanes import inlined
 from mimolink._physics.scaling import Units
 from mimolink._physics.scene import Scene
-from mimolink._physics.walk.interface import Releases
+from mimolink._physics.walk.interface import Releases, Starts
+from mimolink._physics.walk.starts import starts_of
 
 POOL = 256
 """Molecules in flight: enough to keep the processor's pipelines full, few enough for its cache."""
 
 # A molecule that is this many times farther off than it began returns once in as many tries.
 _ESCAPE = 1e8
+_UNLISTED = Starts(np.zeros((0, 3)), np.zeros(0), np.zeros(0), np.zeros(0, np.uint64))
 
 
 class Sources(NamedTuple):
@@ -34,6 +36,9 @@ class Sources(NamedTuple):
     """λ, for each unit of a molecule's clock."""
     escape: float
     """The distance at which a molecule has left for good."""
+    frame: Floats
+    """The walk's three axes, each over its unit of length, and then its origin."""
+    clock_unit: float
 
     @classmethod
     def of(
@@ -41,8 +46,21 @@ class Sources(NamedTuple):
     ) -> "Sources":
         """`clock_unit` is the length of one unit of a molecule's clock, in seconds."""
         points = np.ascontiguousarray(units.from_scene(scene.transmitters), precision)
-        escape = _ESCAPE * max(1.0, float(np.abs(points).max()))
-        return cls(points, float(scene.degradation * clock_unit), escape)
+        escape = _ESCAPE * reach_of_sources(scene, units)
+        frame = np.vstack([units.axes / units.size, units.origin])
+        return cls(points, float(scene.degradation * clock_unit), escape, frame, float(clock_unit))
+
+
+def source_radii(scene: Scene) -> Floats:
+    """[transmitter]: of the ball that holds each source, in µm."""
+    shapes = (source.shape for source in scene.sources)
+    return np.array([shape.bounds.radius if shape and shape.bounds else 0.0 for shape in shapes])
+
+
+def reach_of_sources(scene: Scene, units: Units) -> float:
+    """The largest coordinate at which a molecule may start, in a walk's units, but at least 1."""
+    centers = np.abs(units.from_scene(scene.transmitters)).max(axis=1)
+    return max(1.0, float((centers + source_radii(scene) / units.size).max()))
 
 
 class Launcher(NamedTuple):
@@ -56,6 +74,8 @@ class Launcher(NamedTuple):
     """The number of the batch's first molecule among all those released."""
     horizon: float
     """The reading of a molecule's clock past which it no longer matters."""
+    listed: Starts
+    """The batch's, in µm and s. It is empty if all come from points at time 0."""
 
     @classmethod
     def of(
@@ -63,8 +83,11 @@ class Launcher(NamedTuple):
     ) -> "Launcher":
         first = molecules.start
         skip = int(releases.holding(np.array(first)))
-        transmitters, bounds, seeds = releases
-        return cls(sources, transmitters[skip:], bounds[skip:], seeds[skip:], first, horizon)
+        listed = _UNLISTED
+        if releases.starts is not None or not releases.scene.has_only_point_releases:
+            listed = starts_of(releases, molecules)
+        later = (releases.sources[skip:], releases.bounds[skip:], releases.seeds[skip:])
+        return cls(sources, *later, first, horizon, listed)
 
 
 class Cursor(NamedTuple):
@@ -80,8 +103,9 @@ class Start(NamedTuple):
     y: float
     z: float
     clock: float
+    """When it starts. That may be past its deadline."""
     deadline: float
-    """When the molecule decays or passes the horizon, whichever is first."""
+    """When it decays, reacts or passes the horizon, whichever is first."""
     stream: np.uint64
     """The state of its SplitMix64 stream. The word of this state gave its lifetime."""
 
@@ -94,19 +118,46 @@ def cursor_at(launcher: Launcher, release: int) -> Cursor:
 @inlined
 def launch(launcher: Launcher, cursor: Cursor, molecule: int) -> tuple[Cursor, Start]:
     """Start a molecule of the batch. They must come in order, each with the last one's cursor."""
+    if len(launcher.listed.time):
+        return cursor, _listed_start(launcher, molecule)
     number = launcher.first + molecule
     while number >= launcher.bounds[cursor.release + 1]:
         cursor = cursor_at(launcher, cursor.release + 1)
     place_in_release = np.uint64(number - launcher.bounds[cursor.release])
     stream = scramble(cursor.key + place_in_release * STRIDE)
 
-    sources = launcher.sources
-    deadline = launcher.horizon
-    if sources.degradation:
-        lifetime = unit_exponential(scramble(stream)) / sources.degradation
-        deadline = min(deadline, lifetime)
-    point = sources.points[launcher.transmitters[cursor.release]]
-    return cursor, Start(point[0], point[1], point[2], 0.0, deadline, stream)
+    deadline = _deadline(launcher, 0.0, stream)
+    point = launcher.sources.points[launcher.transmitters[cursor.release]]
+    x, y, z = np.float64(point[0]), np.float64(point[1]), np.float64(point[2])
+    return cursor, Start(x, y, z, 0.0, deadline, stream)
+
+
+@inlined
+def _listed_start(launcher: Launcher, molecule: int) -> Start:
+    listed = launcher.listed
+    frame = launcher.sources.frame
+    dx = listed.position[molecule, 0] - frame[3, 0]
+    dy = listed.position[molecule, 1] - frame[3, 1]
+    dz = listed.position[molecule, 2] - frame[3, 2]
+    x = frame[0, 0] * dx + frame[0, 1] * dy + frame[0, 2] * dz
+    y = frame[1, 0] * dx + frame[1, 1] * dy + frame[1, 2] * dz
+    z = frame[2, 0] * dx + frame[2, 1] * dy + frame[2, 2] * dz
+
+    clock_unit = launcher.sources.clock_unit
+    clock = listed.time[molecule] / clock_unit
+    stream = listed.stream[molecule]
+    deadline = min(_deadline(launcher, clock, stream), listed.deadline[molecule] / clock_unit)
+    return Start(x, y, z, clock, deadline, stream)
+
+
+@inlined
+def _deadline(launcher: Launcher, clock: float, stream: np.uint64) -> float:
+    """The end of a lifetime that begins at `clock`, or the horizon if that is sooner."""
+    degradation = launcher.sources.degradation
+    if not degradation:
+        return launcher.horizon
+    lifetime: float = unit_exponential(scramble(stream)) / degradation
+    return min(launcher.horizon, clock + lifetime)
 
 
 @inlined

@@ -40,7 +40,9 @@ def track(
 
     def absorbed(news: Absorptions) -> None:
         part = slice(news.first, news.first + len(news.time))
-        surface[part], time[part], position[part] = news[1:]
+        surface[part] = news.surface
+        time[part] = news.time
+        position[part] = news.position
 
     def seen(news: Observations) -> None:
         paths[news.reading, news.molecule] = news.position

@@ -49,6 +49,11 @@ def follow_among_spheres(
         receivers = np.empty(len(molecules), np.int32)
         times = np.empty(len(molecules))
         _follow(scaled, launcher, horizon, receivers, times)
+        if len(launcher.listed.time):
+            times += launcher.listed.time
+            is_late = times > horizon
+            times[is_late] = np.inf
+            receivers[is_late] = -1
         reporter.absorbed(Absorptions(molecules.start, receivers, times, np.zeros((0, 3))))
         reporter.finished(molecules.stop)
 
@@ -59,7 +64,7 @@ def follow_among_spheres(
 def _follow(
     scene: ScaledScene, launcher: Launcher, horizon: float, receivers: Array, times: Floats
 ) -> None:
-    """Fill in each molecule's receiver and time in seconds, or −1 and inf.
+    """Fill in each molecule's receiver and its seconds in flight, or −1 and inf.
 
     Two phases take turns. Scalar code records the walks that have ended and refills their lanes,
     and then vector code moves every lane once. When no molecule is left to launch, the last lane
@@ -111,8 +116,9 @@ def _fill_lane(pool: _Pool, lane: int, molecule: int, start: Start) -> None:
     pool.motion[_X + lane] = start.x
     pool.motion[_Y + lane] = start.y
     pool.motion[_Z + lane] = start.z
-    pool.motion[_CLOCK + lane] = start.clock
-    pool.motion[_DEADLINE + lane] = start.deadline
+    # The clock runs from the molecule's own release, since a delay would use up its precision.
+    pool.motion[_CLOCK + lane] = 0.0
+    pool.motion[_DEADLINE + lane] = start.deadline - start.clock
     pool.streams[lane] = start.stream
     pool.molecules[lane] = molecule
 

@@ -12,7 +12,7 @@ from mimolink._physics.scaling import Units, axes_along, diffusion_time
 from mimolink._physics.scene import Scene
 from mimolink._physics.walk.absorbing.grid import Grid, grid_for
 from mimolink._physics.walk.exit_times import exit_time_table
-from mimolink._physics.walk.launcher import Sources
+from mimolink._physics.walk.launcher import Sources, reach_of_sources, source_radii
 from mimolink._physics.walk.resolution import SHELL, outlet_for, precision_for
 
 
@@ -53,8 +53,7 @@ def scaled_scene(scene: Scene, step: float | None) -> ScaledScene:
     detail = shell
     if step is not None:
         detail = min(shell, math.sqrt(2 * step / seconds))
-    reach = max(1.0, float(np.abs(units.from_scene(scene.transmitters)).max()))
-    precision = precision_for(detail, size, reach)
+    precision = precision_for(detail, size, reach_of_sources(scene, units))
     clock_unit = step or seconds
     return ScaledScene(
         sources=Sources.of(scene, units, clock_unit, precision),
@@ -72,7 +71,9 @@ def scaled_scene(scene: Scene, step: float | None) -> ScaledScene:
 
 def _shortest_length(scene: Scene) -> float:
     """Of the radii, the sources' gaps, D/|v| and √(D/λ), in µm."""
-    lengths = [float(scene.radii.min()), float(scene.gaps.min())]
+    # A source with a size may touch a sphere, but then few of its molecules start so near.
+    gaps = np.maximum(scene.gaps - source_radii(scene), scene.gaps / 10)
+    lengths = [float(scene.radii.min()), float(gaps.min())]
     if any(scene.flow):
         lengths.append(scene.diffusion / math.hypot(*scene.flow))
     if scene.degradation:

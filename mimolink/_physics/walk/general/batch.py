@@ -7,6 +7,7 @@ import numpy as np
 from mimolink._base.arrays import Array, Floats, Ints
 from mimolink._physics.walk.general.scaled import ScaledScene
 from mimolink._physics.walk.launcher import POOL
+from mimolink._physics.walk.readings import ScaledQuery
 
 # The rows of `places`, `clocks` and `indices`, as offsets into them. Each has an entry a lane.
 X, Y, Z, SURFACE = range(0, 4 * POOL, POOL)
@@ -19,15 +20,6 @@ ACTIVE, LAUNCHED, RELEASE, ROUND = range(4)
 """The `counters`: lanes in flight, molecules launched, the latest one's release, and moves."""
 SCRATCH_ROWS = 17
 _MOST_OBSERVATIONS = 2**16
-
-
-class ScaledQuery(NamedTuple):
-    """A `Query` in the walk's units. Its horizon is the launcher's."""
-
-    times: Floats
-    period: float
-    everywhere: bool
-    hit_points: bool
 
 
 class Batch(NamedTuple):
@@ -47,7 +39,7 @@ class Batch(NamedTuple):
     time: Floats
     """Of its absorption, or inf."""
     position: Floats
-    """[molecule, xyz] of its absorption, if the query asks."""
+    """[molecule, xyz] of its absorption or its stop, if the query asks."""
     observations: Ints
     """[observation, (molecule, reading, passive receiver or −1)] since the last pause."""
     observed_at: Floats

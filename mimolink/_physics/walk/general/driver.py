@@ -5,21 +5,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mimolink._base.arrays import Floats
 from mimolink._base.errors import RunError
 from mimolink._physics.scaling import Units
 from mimolink._physics.scene import Scene
-from mimolink._physics.walk.general.batch import Batch, ScaledQuery
-from mimolink._physics.walk.general.kernel import NEVER, advance
-from mimolink._physics.walk.general.scaled import scaled_scene
-from mimolink._physics.walk.general.vessel import vessel_diameter
+from mimolink._physics.walk.general.batch import Batch
+from mimolink._physics.walk.general.kernel import advance
+from mimolink._physics.walk.general.scaled import ScaledScene, scaled_scene
 from mimolink._physics.walk.interface import Absorptions, Observations, Query, Releases, Reporter
-from mimolink._physics.walk.launcher import Launcher, unit_lifetimes
+from mimolink._physics.walk.launcher import Launcher
+from mimolink._physics.walk.readings import NEVER, ScaledQuery
+from mimolink._physics.walk.resolution import outlet_for
 
 MOST_MOVES = 2**22
 """Of one molecule. A full pool takes about ten seconds to get there."""
-# After this many diameter²/D, a convex vessel has forgotten a molecule's start to exp(−19).
-_MIXING_TIME = 2.0
 
 
 def follow_among_surfaces(
@@ -27,39 +25,24 @@ def follow_among_surfaces(
 ) -> None:
     """Report where and when each molecule is absorbed, and where it is at the query's times."""
     scaled, units = scaled_scene(scene)
-    if query.hit_points:
-        scaled = scaled._replace(outlet=math.inf)  # a wall may absorb it far downstream
-    sources = scaled.sources
-    times = query.times[query.times < math.inf]
-    horizon = query.horizon
-    shortened = _shortened_times(scene, query)
-    if shortened is not None:
-        # The clocks no longer tell the true time, so decay is applied to the results.
-        times = shortened
-        horizon = math.inf
-        sources = sources._replace(degradation=0.0)
-    if scene.absorbs_nothing and not len(times):
-        horizon = 0.0  # there is nothing to find out
-
-    scaled_query = ScaledQuery(
-        times=np.minimum(times, NEVER * min(units.seconds, 1.0)) / units.seconds,
-        period=query.period / units.seconds,
-        everywhere=query.everywhere,
-        hit_points=query.hit_points,
+    scaled = scaled._replace(
+        outlet=_outlet(scaled, scene, query),
+        absorbs_nothing=scaled.absorbs_nothing and not query.stops_at_deadline,
     )
+    scaled_query = ScaledQuery.of(query, units.seconds)
+    horizon = query.horizon
+    if scaled.absorbs_nothing and not len(scaled_query.times):
+        horizon = 0.0  # there is nothing to find out
     # Rounding must not decide who makes the horizon, so the walk runs slightly past it.
     limit = min(horizon / units.seconds * (1 + 1e-12), NEVER / 2)
 
     def follow_batch(molecules: range) -> Iterator[None]:
         """It yields wherever it may be stopped."""
-        launcher = Launcher.of(sources, releases, molecules, limit)
+        launcher = Launcher.of(scaled.sources, releases, molecules, limit)
         batch = Batch.of(scaled, scaled_query, len(molecules))
         while batch.unfinished:
             if count := advance(scaled, scaled_query, launcher, batch):
-                observations = _observations(batch, count, molecules.start, query, units)
-                if shortened is not None and scene.degradation:
-                    observations = _undecayed(observations, releases, query, scene.degradation)
-                reporter.observed(observations)
+                reporter.observed(_observations(batch, count, molecules.start, query, units))
             if batch.longest_walk > MOST_MOVES:
                 raise _endless(query)
             reporter.finished(molecules.stop - batch.unfinished)
@@ -69,34 +52,20 @@ def follow_among_surfaces(
     releases.share_batches(follow_batch, threads)
 
 
-def _shortened_times(scene: Scene, query: Query) -> Floats | None:
-    """The query's times with each long wait cut to the mixing time, or None if none can be.
-
-    In a closed vessel that absorbs nothing, a longer wait leaves the same law of positions.
-    """
-    if query.period or not scene.absorbs_nothing:
-        return None
-    longest = _MIXING_TIME * vessel_diameter(scene) ** 2 / scene.diffusion
-    waits = np.diff(np.minimum(query.times, NEVER), prepend=0.0)
-    if not (waits > longest).any():
-        return None
-    return np.cumsum(np.minimum(waits, longest))
+def _outlet(scaled: ScaledScene, scene: Scene, query: Query) -> float:
+    """The z past which a molecule cannot matter, as this species or as any that it may become."""
+    if query.everywhere or scaled.outlet == math.inf:
+        return math.inf
+    largest_diffusion = max((scene.diffusion, *query.later_diffusions))
+    return outlet_for(scaled.speed * (scene.diffusion / largest_diffusion))
 
 
 def _observations(batch: Batch, count: int, first: int, query: Query, units: Units) -> Observations:
     molecule, reading, receiver = batch.observations[:count].T
     position = np.zeros((count, 0))
-    if query.everywhere:
+    if query.everywhere or query.held_points:
         position = units.to_scene(batch.observed_at[:count])
     return Observations(molecule + first, reading, receiver, position)
-
-
-def _undecayed(
-    observations: Observations, releases: Releases, query: Query, degradation: float
-) -> Observations:
-    lifetimes = unit_lifetimes(releases, observations.molecule) / degradation
-    is_alive = lifetimes > query.times[observations.reading]
-    return Observations._make(column[is_alive] for column in observations)
 
 
 def _absorptions(batch: Batch, first: int, query: Query, units: Units) -> Absorptions:

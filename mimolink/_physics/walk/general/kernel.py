@@ -19,7 +19,6 @@ from mimolink._physics.walk.general.batch import (
     SURFACE,
     THRESHOLD,
     Batch,
-    ScaledQuery,
     X,
     Y,
     Z,
@@ -35,8 +34,8 @@ from mimolink._physics.walk.launcher import (
     launch,
     unit_exponential,
 )
+from mimolink._physics.walk.readings import ScaledQuery, first_reading, next_reading, time_of
 
-NEVER = 1e300
 _ROUNDS = 2**14
 """Moves of the whole pool between pauses: some 30 ms."""
 # Where all molecules come back, one that has escaped is put this much nearer. Its direction is as
@@ -58,7 +57,6 @@ def advance(scene: ScaledScene, query: ScaledQuery, launcher: Launcher, batch: B
     active = counters[ACTIVE]
     launched = counters[LAUNCHED]
     cursor = cursor_at(launcher, counters[RELEASE])
-    first_due = _time_of(query, 0)
     observed = 0
     for _ in range(_ROUNDS):
         if not active or observed + POOL > len(batch.observations):
@@ -78,13 +76,17 @@ def advance(scene: ScaledScene, query: ScaledQuery, launcher: Launcher, batch: B
                 if is_taken and batch.places[SURFACE + lane] < 0:
                     if clocks[DUE + lane] <= min(clock, deadline):
                         observed = _observe(scene, query, batch, lane, observed)
-                    if _goes_on(scene, batch, lane):
+                    if query.stops_at_deadline and clock >= deadline:
+                        _record_position(batch, lane)
+                    elif _goes_on(scene, batch, lane):
                         continue
                 elif is_taken and clock <= deadline:
                     _record_absorption(query, batch, lane)
+                elif is_taken and query.stops_at_deadline:  # absorbed a rounding error too late
+                    _record_position(batch, lane)
                 if launched < len(batch.time):
                     cursor, start = launch(launcher, cursor, launched)
-                    _fill_lane(scene, batch, lane, launched, start, first_due)
+                    _fill_lane(scene, query, batch, lane, launched, start)
                     launched += 1
                 else:
                     active -= 1
@@ -99,9 +101,10 @@ def advance(scene: ScaledScene, query: ScaledQuery, launcher: Launcher, batch: B
 
 @inlined
 def _fill_lane(
-    scene: ScaledScene, batch: Batch, lane: int, molecule: int, start: Start, due: float
+    scene: ScaledScene, query: ScaledQuery, batch: Batch, lane: int, molecule: int, start: Start
 ) -> None:
-    """Put a new molecule into a lane, with its first reading `due`."""
+    """Put a new molecule into a lane."""
+    reading = first_reading(query, start.clock)
     # Where every surface reflects or absorbs fully, any positive threshold serves.
     threshold = 1.0
     if scene.absorbs_in_part:
@@ -112,10 +115,10 @@ def _fill_lane(
     batch.clocks[CLOCK + lane] = start.clock
     batch.clocks[DEADLINE + lane] = start.deadline
     batch.clocks[THRESHOLD + lane] = threshold
-    batch.clocks[DUE + lane] = due
+    batch.clocks[DUE + lane] = time_of(query, reading)
     batch.streams[lane] = start.stream
     batch.indices[MOLECULE + lane] = molecule
-    batch.indices[READING + lane] = 0
+    batch.indices[READING + lane] = reading
     batch.indices[FIRST_ROUND + lane] = batch.counters[ROUND]
 
 
@@ -135,8 +138,14 @@ def _record_absorption(query: ScaledQuery, batch: Batch, lane: int) -> None:
     batch.surface[molecule] = int(batch.places[SURFACE + lane])
     batch.time[molecule] = batch.clocks[CLOCK + lane]
     if query.hit_points:
-        for axis in range(3):
-            batch.position[molecule, axis] = batch.places[axis * POOL + lane]
+        _record_position(batch, lane)
+
+
+@inlined
+def _record_position(batch: Batch, lane: int) -> None:
+    molecule = batch.indices[MOLECULE + lane]
+    for axis in range(3):
+        batch.position[molecule, axis] = batch.places[axis * POOL + lane]
 
 
 @inlined
@@ -170,38 +179,16 @@ def _observe(scene: ScaledScene, query: ScaledQuery, batch: Batch, lane: int, co
     batch.observations[count, 0] = batch.indices[MOLECULE + lane]
     batch.observations[count, 1] = reading
     batch.observations[count, 2] = receiver
-    if query.everywhere:
+    if query.held_points:
         batch.observed_at[count, 0] = x
         batch.observed_at[count, 1] = y
         batch.observed_at[count, 2] = z
+    if query.everywhere:
         reading += 1
     else:
         # A move far from every passive receiver may have passed over many readings.
         clock = min(batch.clocks[CLOCK + lane], batch.clocks[DEADLINE + lane])
-        reading = _next_reading(query, reading, clock)
+        reading = next_reading(query, reading, clock)
     batch.indices[READING + lane] = reading
-    batch.clocks[DUE + lane] = _time_of(query, reading)
+    batch.clocks[DUE + lane] = time_of(query, reading)
     return count + int(query.everywhere | (receiver >= 0))
-
-
-@inlined
-def _time_of(query: ScaledQuery, reading: int) -> float:
-    count = len(query.times)
-    if query.period:
-        return float(reading // count * query.period + query.times[reading % count])
-    if reading < count:
-        return float(query.times[reading])
-    return NEVER
-
-
-@inlined
-def _next_reading(query: ScaledQuery, reading: int, clock: float) -> int:
-    """The first after this one and after the clock, by exponential search."""
-    stride = 1
-    while _time_of(query, reading + stride) <= clock:
-        reading += stride
-        stride *= 2
-    while stride > 1:
-        stride //= 2
-        reading += stride * (_time_of(query, reading + stride) <= clock)
-    return reading + 1

@@ -136,8 +136,7 @@ def angle_factor(
 
     # How far the free path's mean height lies above its chord's. The ways down and up are two
     # straight lines, with excursions on top of them.
-    y = least(span / (deviation + _TINY), 1e3)
-    mills = polynomial(y, _MILLS_NUMERATOR) / polynomial(y, _MILLS_DENOMINATOR)
+    mills = _mills_ratio(span, deviation)
     above = (fma((end - start) * (end - start), per_span, 0 - span) + 2 * deviation * mills) * 0.25
     # What the reflection adds to that.
     lift = local_time * (1 - fma(local_time, 0.5, start) * per_span)
@@ -151,6 +150,13 @@ def angle_factor(
     square = numerator / (reflected * reflected * chord)
     is_near = (start < deviation * _NEAR) | (local_time > 0)
     return where(is_near, sqrt(least(most(square, 0.01), 4)), 0)
+
+
+@inlined
+def _mills_ratio(length: Lanes, deviation: Lanes) -> Lanes:
+    """At y = length / deviation."""
+    y = least(length / (deviation + _TINY), 1e3)
+    return polynomial(y, _MILLS_NUMERATOR) / polynomial(y, _MILLS_DENOMINATOR)
 
 
 @inlined
@@ -204,18 +210,59 @@ def first_passage_share(descent: Lanes, span: Lanes, duration: Lanes, stream: La
 
 
 @inlined
-def move_to_hit_point(patch: Patch, speed: float, duration: Lanes, stream: Lanes) -> Displacement:
-    """To a point of the surface, as far sideways as a fresh normal step gets in the time."""
+def _sideways_step(patch: Patch, deviation: Lanes, drift: Lanes, stream: Lanes) -> Displacement:
+    """The part along the surface of a fresh normal step, with a drift along z."""
     normal_x, normal_y = variates.normal_pair(scramble(stream + STRIDE + STRIDE))
     normal_z, _ = variates.normal_pair(scramble(stream + STRIDE + STRIDE + STRIDE))
-    deviation = sqrt(2 * duration)
     dx = deviation * convert(normal_x, deviation)
     dy = deviation * convert(normal_y, deviation)
-    dz = fma(deviation, convert(normal_z, deviation), duration * speed)
+    dz = fma(deviation, convert(normal_z, deviation), drift)
     along, _ = _components(patch, Displacement(dx, dy, dz))
-    sideways = Displacement(dx - along * patch.nx, dy - along * patch.ny, dz - along * patch.nz)
+    return Displacement(dx - along * patch.nx, dy - along * patch.ny, dz - along * patch.nz)
+
+
+@inlined
+def move_to_hit_point(patch: Patch, speed: float, duration: Lanes, stream: Lanes) -> Displacement:
+    """To a point of the surface, as far sideways as a fresh normal step gets in the time."""
+    sideways = _sideways_step(patch, sqrt(2 * duration), duration * speed, stream)
     # The molecule turns faster as it nears the centre: by the root of r/a, on the whole.
     factor = sqrt(fma(patch.curvature, patch.gap, 1))
     end = end_height(patch, sideways)
-    move: Displacement = corrected(patch, sideways, end, factor, convert(0, dx))
+    move: Displacement = corrected(patch, sideways, end, factor, convert(0, end))
     return move
+
+
+@inlined
+def move_to_fine_point(
+    patch: Patch, speed: float, duration: Lanes, descent: Lanes, stream: Lanes
+) -> Displacement:
+    """The same, an order more accurate, for a free path that went down by `descent` in the time.
+
+    Seen from the centre, the molecule diffuses over the surface with the variance V = ∫ 2 (a/r)² dt
+    on each axis. Its path is a straight way down, with an excursion on top. A normal chord with the
+    variance V/(1 + c²V/2) has the first two harmonics of that diffusion, to second order. A flow
+    tilts the chord's law by Girsanov's factor, exp(v·Δx/2).
+    """
+    curvature = patch.curvature
+    start = most(patch.gap, 0)
+    deviation = sqrt(2 * duration)
+    # The mean of (a/r)² on the straight way, and what the excursion divides that by.
+    share_above = least(start / most(descent, _TINY), 1)
+    straight = 1 - share_above * curvature * start / most(fma(curvature, start, 1), 0.1)
+    excursion = most(fma(curvature * deviation, _mills_ratio(most(descent, 0), deviation), 1), 0.1)
+    variance = 2 * duration * straight / excursion
+    variance = variance / most(
+        fma(variance * curvature, fma(patch.nz, speed, curvature) * 0.5, 1), 0.1
+    )
+
+    dx, dy, dz = _sideways_step(patch, sqrt(variance), variance * (speed / 2), stream)
+    # The chord's depth under the tangent plane, and the share of its length that lies along it.
+    sagitta = curvature * fma(dx, dx, fma(dy, dy, dz * dz)) * 0.5
+    sagitta = where(curvature * sagitta > 2, 2 / curvature, sagitta)
+    stretch = sqrt(most(1 - curvature * sagitta * 0.5, 0))
+    lift = 0 - patch.gap - sagitta
+    return Displacement(
+        fma(lift, patch.nx, stretch * dx),
+        fma(lift, patch.ny, stretch * dy),
+        fma(lift, patch.nz, stretch * dz),
+    )

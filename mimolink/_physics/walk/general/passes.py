@@ -30,13 +30,14 @@ from mimolink._physics.walk.general.batch import (
     SURFACE,
     THRESHOLD,
     Batch,
-    ScaledQuery,
     X,
 )
+from mimolink._physics.walk.general.clearance import FAR
 from mimolink._physics.walk.general.moves import Displacement
 from mimolink._physics.walk.general.neighbours import Patch, choose_move, folded, neighbours_of
-from mimolink._physics.walk.general.scaled import FAR, ScaledScene
+from mimolink._physics.walk.general.scaled import ScaledScene
 from mimolink._physics.walk.launcher import POOL
+from mimolink._physics.walk.readings import ScaledQuery
 
 # The scratch rows, as offsets. A patch takes five, and a displacement three.
 _ROWS = range(0, SCRATCH_ROWS * POOL, POOL)
@@ -45,6 +46,8 @@ _MOVE = _ROWS[5]
 _DURATION, _REACTIVITY, _HOP_RADIUS, _TIME_LEFT = _ROWS[8:12]
 _END, _SPAN, _LOCAL_TIME, _ANGLE_FACTOR, _HEIGHT = _ROWS[12:]
 _EXPONENTIAL = _SPAN  # which is free until then
+# A step to a deadline is this much longer, so that rounding does not leave it short.
+_PAST_ROUNDING = 1 + 2.0**-22
 _ALL_LANES = np.uint64(2**WIDTH - 1)
 
 
@@ -74,15 +77,23 @@ def _plan(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> None
     """Find the nearest surface, and choose between a hop and a step."""
     x, y, z = _load_three(batch.places, X + at)
     neighbours = neighbours_of(scene, x, y, z)
-    time_left = load(batch.clocks, DUE + at) - load(batch.clocks, CLOCK + at)
-    time_left = convert(least(most(time_left, 0), FAR * FAR), x)
-    duration, radius = choose_move(scene, query, (x, y, z), neighbours, time_left)
+    time_left = convert(_time_until(batch, DUE, at), x)
+    to_deadline = time_left
+    if query.stops_at_deadline:
+        to_deadline = convert(_time_until(batch, DEADLINE, at) * _PAST_ROUNDING, x)
+    duration, radius = choose_move(scene, query, (x, y, z), neighbours, time_left, to_deadline)
     _store_rows(batch.scratch, _PATCH + at, neighbours.patch)
     store(batch.scratch, _DURATION + at, duration)
     store(batch.scratch, _REACTIVITY + at, neighbours.reactivity)
     store(batch.scratch, _HOP_RADIUS + at, radius)
     store(batch.scratch, _TIME_LEFT + at, time_left)
     store(batch.places, SURFACE + at, neighbours.number)
+
+
+@inlined
+def _time_until(batch: Batch, row: int, at: int) -> Lanes:
+    wait = load(batch.clocks, row + at) - load(batch.clocks, CLOCK + at)
+    return least(most(wait, 0), FAR * FAR)
 
 
 @inlined
@@ -157,7 +168,12 @@ def _finish(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> La
         share = moves.first_passage_share(descent, load(rows, _SPAN + at), elapsed, stream)
         elapsed = where(is_absorbed, elapsed * share, elapsed)
         if query.hit_points:
-            to_hit_point = moves.move_to_hit_point(patch, scene.speed, elapsed, stream)
+            if query.fine_points:
+                to_hit_point = moves.move_to_fine_point(
+                    patch, scene.speed, elapsed, descent, stream
+                )
+            else:
+                to_hit_point = moves.move_to_hit_point(patch, scene.speed, elapsed, stream)
             move = _either(is_absorbed, to_hit_point, move)
 
     x, y, z = _load_three(places, X + at)

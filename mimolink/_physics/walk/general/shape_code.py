@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from mimolink._base.arrays import Array
-from mimolink._compiled.lanes import Lanes, inlined, least, most, where
+from mimolink._compiled.lanes import Lanes, convert, fma, inlined, least, most, where
 from mimolink._physics.shapes.kinds import SHAPES
+from mimolink._physics.walk.general.clearance import deviation_clear_of
 
 REACTIVITY, LARGEST_STEP, NUMBER = range(-3, 0)
 
@@ -65,6 +66,37 @@ def _nearest_boundary(boundary: Any) -> Search:
     return search
 
 
+class Room(NamedTuple):
+    """The longest step so far that stays clear of all boundaries but the nearest."""
+
+    deviation: Lanes
+    nearest: Lanes
+    """The number of the one that it may touch."""
+    speed: float
+    push: tuple[Lanes, Lanes, Lanes]
+    """The velocity that the nearest adds to the flow, where it holds a molecule back."""
+
+
+def _least_room(boundary: Any) -> Search:
+    """A plane or a body lies wholly behind its tangent plane, so only the drift to that counts."""
+
+    @inlined
+    def search(table: Array, room: Room, x: Lanes, y: Lanes, z: Lanes) -> Room:
+        push_x, push_y, push_z = room.push
+        least_deviation = room.deviation
+        for i in range(len(table)):
+            gap, nx, ny, nz, length, curvature = boundary(table[i], x, y, z)
+            pushed = fma(push_x, nx, fma(push_y, ny, push_z * nz))
+            receding = (least(pushed, 0) + nz * room.speed) / length
+            receding = where(convert(curvature, x) < 0, -room.speed, receding)
+            is_other = (room.nearest < table[i][NUMBER]) | (room.nearest > table[i][NUMBER])
+            deviation = least(least_deviation, deviation_clear_of(gap, receding))
+            least_deviation = where(is_other, deviation, least_deviation)
+        return Room(least_deviation, room.nearest, room.speed, room.push)
+
+    return search
+
+
 def _least_gap(gap: Any) -> Search:
     @inlined
     def search(table: Array, best: Lanes, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
@@ -112,7 +144,9 @@ def _search_nothing(tables: tuple[Array, ...], found: Any, x: Lanes, y: Lanes, z
 
 search_boundaries = _in_turn([_nearest_boundary(code.boundary) for code in _CODE if code.boundary])
 """For the nearest surface that reflects or absorbs, as a `Candidate`."""
+search_room = _in_turn([_least_room(code.boundary) for code in _CODE if code.boundary])
+"""For the `Room` that the others leave."""
 search_region_gaps = _in_turn([_least_gap(code.gap) for code in _CODE if code.contains])
 """For the gap to the nearest passive receiver."""
 search_holders = _in_turn([_holder(code.contains) for code in _CODE if code.contains])
-"""For the number of the passive receiver that one molecule is in."""
+"""For the number of a passive receiver that one molecule is in."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mimolink._physics.scene import Scene
+from mimolink._physics.scene import Scene, receiver_sizes
 from mimolink._physics.shapes.plane import Plane
 from mimolink._physics.shapes.shape import TOUCHING
 
@@ -29,7 +29,7 @@ def vessel_diameter(scene: Scene) -> float:
         return diameter
     from scipy.optimize import linprog
 
-    unit = scene.radii[0]
+    unit = receiver_sizes(scene)[0]
     normals = np.array([plane.direction for plane in planes])
     depths = np.array([plane.distance(scene.centers[0]) for plane in planes]) / unit
     reaches = []
@@ -56,14 +56,28 @@ def opens_out(scene: Scene) -> bool:
     return bool(linprog(np.zeros(3), -normals, -np.ones(len(normals)), bounds=(-far, far)).success)
 
 
+def reaches_downstream(scene: Scene) -> bool:
+    """Whether a receiver is a plane that the flow does not leave at right angles."""
+    flow = np.array(scene.flow)
+    speed = math.hypot(*flow)
+    return any(
+        np.abs(speed * np.array(surface.shape.direction) - flow).max() > 1e-14 * speed
+        for surface in scene.surfaces
+        if surface.reading and isinstance(surface.shape, Plane)
+    )
+
+
 def mirrors_of(scene: Scene) -> list[list[Plane]]:
-    """Reflecting walls at right angles to one another, each with any that faces it."""
+    """Reflecting planes along the flow and at right angles, each with any that faces it."""
+    speed = math.hypot(*scene.flow)
     pairs: list[list[Plane]] = []
     for surface in scene.surfaces:
         plane = surface.shape
         if not isinstance(plane, Plane) or surface.kind != "reflecting":
             continue
         normal = np.array(plane.direction)
+        if abs(normal @ scene.flow) > TOUCHING * speed:
+            continue
         for pair in pairs:
             if len(pair) == 1 and np.abs(normal + pair[0].direction).max() <= TOUCHING:
                 pair.append(plane)
