@@ -21,7 +21,8 @@ function turned([x, y, z]) {
   return [across, y * Math.cos(view.pitch) - away * Math.sin(view.pitch)];
 }
 
-const scale = () => 0.33 * view.zoom * Math.min(canvas.clientWidth, canvas.clientHeight);
+const fitted = () => (data.isDuct ? 1.4 * canvas.clientWidth : Math.min(canvas.clientWidth, canvas.clientHeight));
+const scale = () => 0.33 * view.zoom * Math.min(fitted(), 4 * canvas.clientHeight);
 
 function onScreen(point) {
   const [across, up] = turned(point);
@@ -33,8 +34,17 @@ function circle([x, y], radius) {
   pen.arc(x, y, radius, 0, 2 * Math.PI);
 }
 
+// Where a duct is widened, a sphere is a spheroid about x, whose outline is an ellipse.
+function sphere(center, radius) {
+  const [across, up] = turned([1, 0, 0]);
+  const seen = across ** 2 + up ** 2;
+  const along = Math.sqrt(seen + data.stretch ** 2 * (1 - seen));
+  pen.beginPath();
+  pen.ellipse(...onScreen(center), along * radius, data.stretch * radius, Math.atan2(-up, across), 0, 2 * Math.PI);
+}
+
 function drawSurface(surface) {
-  const looks = { reflects: "#1f5f8b", absorbs: "#555555", passive: "#555555" };
+  const looks = { reflects: "#1f5f8b", absorbs: "#555555", passive: "#555555", releases: "#2e7d32" };
   const colour = looks[surface.kind] ?? "#a06a00";
   if (surface.faces) {
     pen.beginPath();
@@ -44,11 +54,12 @@ function drawSurface(surface) {
       pen.closePath();
     }
   } else {
-    circle(onScreen(surface.center), Math.abs(surface.radius) * scale());
+    sphere(surface.center, Math.abs(surface.radius) * scale());
   }
   const isSolid = surface.radius > 0 && surface.kind !== "passive";
+  const isTube = surface.faces?.length > 6;
   pen.setLineDash(surface.kind === "passive" ? [5, 4] : []);
-  [pen.fillStyle, pen.strokeStyle] = [colour + (isSolid ? "38" : "0c"), colour];
+  [pen.fillStyle, pen.strokeStyle] = [colour + (isSolid ? "38" : "0c"), colour + (isTube ? "60" : "")];
   pen.fill();
   pen.stroke();
   pen.setLineDash([]);
@@ -87,8 +98,7 @@ function line([x, y], [across, up], text) {
 
 function drawLabels() {
   pen.font = "12px system-ui, sans-serif";
-  const receivers = data.surfaces.filter((surface) => surface.name.startsWith("receiver"));
-  const isFew = Math.max(receivers.length, data.sources.length) <= MOST_LABELS;
+  const isFew = Math.max(data.receivers.length, data.sources.length) <= MOST_LABELS;
   data.sources.forEach((source, number) => {
     const [x, y] = onScreen(source);
     pen.fillStyle = "#1c2128";
@@ -96,14 +106,15 @@ function drawLabels() {
     pen.fill();
     if (isFew) label(`Tx ${number}`, [x + 6, y - 6]);
   });
-  if (isFew) receivers.forEach((one, number) => label(`Rx ${number}`, onScreen(one.center)));
+  if (isFew) data.receivers.forEach((place, number) => label(`Rx ${number}`, onScreen(place)));
   const corner = [50, canvas.clientHeight - 50];
   const arrow = (at, way, text) => line(at, turned(way).map((part) => 30 * part), text);
   [..."xyz"].forEach((name, axis) => arrow(corner, [0, 1, 2].map((k) => +(k === axis)), name));
   const speed = Math.hypot(...data.flow);
   if (speed) arrow([50, 50], data.flow.map((part) => part / speed), `flow, ${+speed.toPrecision(3)} µm/s`);
   const length = +((80 * data.reach) / scale()).toPrecision(1);
-  line([130, canvas.clientHeight - 20], [(length * scale()) / data.reach, 0], `${length} µm`);
+  const remark = data.stretch > 1 ? ` along x. The duct is drawn ${data.stretch} times too wide.` : "";
+  line([130, canvas.clientHeight - 20], [(length * scale()) / data.reach, 0], `${length} µm${remark}`);
 }
 
 function showCounts(frame) {
@@ -130,7 +141,9 @@ function draw() {
   const frame = +slider.value;
   [canvas.width, canvas.height] = [canvas.clientWidth, canvas.clientHeight].map((size) => size * devicePixelRatio);
   pen.scale(devicePixelRatio, devicePixelRatio);
-  data.surfaces.forEach(drawSurface);
+  [...data.surfaces, ...data.volumes].forEach(drawSurface);
+  pen.fillStyle = "#555555";
+  data.borders.forEach((dot) => pen.fillRect(...onScreen(dot), 1.2, 1.2));
   pen.lineWidth = 0.6;
   drawMolecules(frame);
   drawLabels();

@@ -1,16 +1,26 @@
 """A release as it spreads and is absorbed: one HTML file that holds its data and its script."""
 
 import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mimolink._base.arrays import Array
+from mimolink._base.arrays import Array, Floats
+from mimolink._channels.fitted.fitting import shares_of_a_window
 from mimolink._files.figures import COLORS
 from mimolink._files.pages import render
-from mimolink._physics.outlines import outlines_of
-from mimolink._physics.scene import Reading, Scene, Surface, bounding_balls
+from mimolink._physics.outlines import (
+    label_places,
+    outlines_of,
+    sector_borders,
+    source_outlines,
+    stretch_across,
+)
+from mimolink._physics.scene import Scene, Surface
+from mimolink._physics.shapes.shape import Outline
 from mimolink._studies.walks.tracks import track
 
 VERSION = 1
@@ -21,49 +31,73 @@ _RANGE = 8
 _GONE = -(2**15)
 
 
-def animation_page(scene: Scene, until: float, seed: int) -> str:
-    """Walk a small release, and pack its paths with the scene, scaled to a reach of 1."""
-    # Denser at first, so that the cloud seems to grow at a steady pace.
-    times = until * np.linspace(0, 1, FRAMES + 1) ** 2
-    found = track(scene, MOLECULES // len(scene.transmitters), until, times, seed=seed)
-    outlines = outlines_of(scene)
-    faces = [face for outline in outlines for face in outline.faces]
-    centers, radii = bounding_balls(scene.surfaces)
-    sizes = radii[:, None]
-    corners = np.vstack([centers - sizes, centers + sizes, scene.transmitters, *faces])
-    middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
-    reach = float(np.ptp(corners, axis=0).max()) / 2
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """The page's coordinates, in which the scene has a reach of 1 and a long duct is widened."""
 
-    def packed(places: Array) -> str:
-        steps = np.rint((places - middle) * (2**15 / (_RANGE * reach)))
+    middle: Floats
+    reach: float
+    stretch: int
+
+    @classmethod
+    def around(cls, scene: Scene, outlines: Sequence[Outline]) -> "_Frame":
+        corners = [scene.transmitters]
+        for sphere, faces in outlines:
+            corners += faces
+            if sphere:
+                corners.append(sphere.center + sphere.radius * np.array([[-1.0], [1.0]]))
+        points = np.vstack(corners)
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        return cls(middle, float(np.ptp(points, axis=0).max()) / 2, stretch_across(scene))
+
+    def scaled(self, places: Array) -> Floats:
+        return np.asarray((places - self.middle) * (1, self.stretch, self.stretch) / self.reach)
+
+    def packed(self, places: Array) -> str:
+        steps = np.rint(self.scaled(places) * (2**15 / _RANGE))
         steps[~(np.abs(steps) < 2**15).all(axis=-1)] = _GONE
         return base64.b64encode(steps.astype("<i2").tobytes()).decode()
+
+    def drawn(self, outline: Outline, is_solid: bool = True) -> dict[str, Any]:
+        if outline.sphere is None:
+            return {"faces": [self.scaled(face).tolist() for face in outline.faces]}
+        center, radius = outline.sphere
+        signed = radius if is_solid else -radius
+        return {"center": self.scaled(np.array(center)).tolist(), "radius": signed / self.reach}
+
+
+def animation_page(scene: Scene, until: float, seed: int) -> str:
+    """Walk a small release, and pack its paths with the scene."""
+    times = until * shares_of_a_window(scene, FRAMES)
+    found = track(scene, MOLECULES // len(scene.transmitters), until, times, seed=seed)
+    outlines = outlines_of(scene)
+    volumes = source_outlines(scene)
+    frame = _Frame.around(scene, outlines + volumes)
 
     surfaces = []
     for surface, name, outline in zip(scene.surfaces, scene.surface_names, outlines, strict=True):
         shown: dict[str, Any] = {"name": name, "kind": _kind(surface), "inside": []}
-        if surface.reading is Reading.HELD:
+        if surface.is_passive:
             shown["inside"] = (surface.shape.distance(found.paths) < 0).sum(axis=(1, 2)).tolist()
-        if outline.sphere:
-            side = 1 if surface.shape.is_solid else -1
-            shown["center"] = ((outline.sphere.center - middle) / reach).tolist()
-            shown["radius"] = side * outline.sphere.radius / reach
-        else:
-            shown["faces"] = [((face - middle) / reach).tolist() for face in outline.faces]
-        surfaces.append(shown)
+        surfaces.append(shown | frame.drawn(outline, surface.shape.is_solid))
     data = {
         "times": times.tolist(),
-        "reach": reach,
+        "reach": frame.reach,
+        "stretch": frame.stretch,
+        "isDuct": scene.duct is not None,
         "step": _RANGE / 2**15,
         "colours": list(COLORS),
-        "sources": ((scene.transmitters - middle) / reach).tolist(),
+        "sources": frame.scaled(scene.transmitters).tolist(),
+        "volumes": [{"kind": "releases", **frame.drawn(outline)} for outline in volumes],
+        "receivers": frame.scaled(label_places(scene)).tolist(),
+        "borders": frame.scaled(sector_borders(scene)).round(4).tolist(),
         "flow": list(scene.flow),
         "surfaces": surfaces,
         "takenBy": found.surface.ravel().tolist(),
         "takenIn": np.searchsorted(times, found.time.ravel()).tolist(),
-        "takenAt": packed(found.position),
+        "takenAt": frame.packed(found.position),
         "free": np.isfinite(found.paths[..., 0]).sum(axis=(1, 2)).tolist(),
-        "paths": packed(found.paths),
+        "paths": frame.packed(found.paths),
     }
     here = Path(__file__).parent
     script = (here / "animation.js").read_text(encoding="utf-8")
