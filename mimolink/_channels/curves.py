@@ -41,7 +41,8 @@ def curves(
 ) -> tuple[Floats, Floats, str]:
     """The fractions [time, receiver, transmitter], their errors, and the method that gave them.
 
-    An error is the solver's estimate, or one standard error of the sampling.
+    An error is the solver's estimate, or one standard error of the sampling. Molecules are read as
+    the species numbered `product`, which by default is the one released.
     """
     if recipe.method == CUSTOM:
         assert recipe.channel is not None
@@ -49,16 +50,18 @@ def curves(
         return fractions, np.zeros_like(fractions), CUSTOM
     if recipe.method == "best" and not solver_serves(scene):
         count = f"{len(scene.radii)} receivers" + " and the obstacles" * bool(scene.obstacles)
-        return _stand_in(scene, times, recipe, lack_of(scene) or f"{count} would take it long")
+        return _stand_in(
+            scene, times, recipe, product, lack_of(scene) or f"{count} would take it long"
+        )
     if recipe.method in ("exact", "best"):
         try:
             with allowing_threads(core_count(recipe.threads)):
-                fractions, errors = exact_response(scene, times, recipe.progress)
+                fractions, errors = exact_response(scene, times, recipe.progress, product)
             return fractions, errors[:, None, None] + np.zeros_like(fractions), "exact"
         except ConvergenceError as failure:
             if recipe.method == "exact":
                 raise
-            return _stand_in(scene, times, recipe, failure.reason)
+            return _stand_in(scene, times, recipe, product, failure.reason)
     with progress_bar("Walking", recipe.progress) as report:
         fractions = absorbed_fractions(
             scene,
@@ -80,10 +83,12 @@ def solver_serves(scene: Scene) -> bool:
     return not lack_of(scene) and is_quick(scene)
 
 
-def _stand_in(scene: Scene, times: Floats, recipe: Recipe, why: str) -> tuple[Floats, Floats, str]:
+def _stand_in(
+    scene: Scene, times: Floats, recipe: Recipe, product: int | None, why: str
+) -> tuple[Floats, Floats, str]:
     diagnose("solver fell back", to="particle walk", molecules=recipe.molecules, reason=why)
     warn(
         f"The mean response comes from a walk of {recipe.molecules:,} molecules per transmitter "
         f"and not from the exact solver: {why}."
     )
-    return curves(scene, times, replace(recipe, method="particle"))
+    return curves(scene, times, replace(recipe, method="particle"), product)

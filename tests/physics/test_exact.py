@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from mimolink._physics.solver import inversion as exact
+from mimolink._physics.solver import parabola
 from mimolink._physics.solver.inversion import ConvergenceError, exact_curves
 from mimolink._physics.walk.hits import absorbed_fractions
 from tests.support.first_hitting import (
@@ -138,7 +138,7 @@ def test_says_why_it_cannot_converge_and_points_to_particles(setup, reason):
 
 def test_a_linear_solve_that_fails_is_a_refusal(monkeypatch):
     monkeypatch.setattr(
-        exact, "transform", lambda layout, k, *rest: np.full((len(k), 2, 2), np.nan)
+        parabola, "transform", lambda layout, k, *rest: np.full((len(k), 2, 2), np.nan)
     )
     with pytest.raises(ConvergenceError):
         exact_curves(rectangle(), TIMES)

@@ -83,15 +83,19 @@ def downstream_exponent(layout: Layout) -> float:
     return layout.drift * max(float(farthest), 0.0)
 
 
-def first_arrival(layout: Layout) -> float:
-    """Before this time a negligible share has crossed the smallest gap: 6.6 deviations remain.
+def time_to_cross(gap: float, speed: float, diffusion: float, deviations: float = 6.6) -> float:
+    """Before this time a negligible share has crossed a gap: 6.6 deviations remain.
 
-    It solves 2κt + 6.6 √(2t) = gap. Reflections may bring a molecule nearer, but a few times its
-    share is as negligible.
+    It solves speed × t + deviations × √(2Dt) = gap. Reflections may bring a molecule nearer, but
+    a few times its share is as negligible.
     """
-    gap = max(float(layout.source_gaps.min()), 0.0)
-    margin = 6.6 * math.sqrt(2)
-    return (2 * gap / (margin + math.sqrt(margin**2 + 8 * layout.drift * gap))) ** 2
+    margin = deviations * math.sqrt(2 * diffusion)
+    return (2 * gap / (margin + math.sqrt(margin**2 + 4 * speed * gap))) ** 2
+
+
+def first_arrival(layout: Layout) -> float:
+    """The time to cross the smallest gap."""
+    return time_to_cross(max(float(layout.source_gaps.min()), 0.0), 2 * layout.drift, 1.0)
 
 
 def last_arrival(layout: Layout) -> float:

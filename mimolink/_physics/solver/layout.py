@@ -9,7 +9,6 @@ import numpy as np
 
 from mimolink._base.arrays import Array, Floats, Ints
 from mimolink._physics.clearance import least_gap
-from mimolink._physics.dependence import dependence_of
 from mimolink._physics.scaling import Units, axes_along, diffusion_time
 from mimolink._physics.scene import Scene
 from mimolink._physics.shapes.ball import Ball
@@ -24,11 +23,9 @@ _NEGLIGIBLE_EXPONENT = 25.0
 
 
 def _unfinished(scene: Scene) -> str | None:
-    if dependence := dependence_of(scene):
-        return dependence
-    if not scene.has_only_point_releases:
+    if any(source.shape for source in scene.sources):
         return "it takes only point releases"
-    if scene.chemistry or (scene.counts_held & ~scene.passive).any():
+    if scene.chemistry or any(surface.unbinding for surface in scene.surfaces):
         return "it takes no reactions and no unbinding"
     surfaces = scene.surfaces
     for region, other in itertools.permutations(surfaces, 2):
@@ -38,7 +35,7 @@ def _unfinished(scene: Scene) -> str | None:
     return None
 
 
-def lack_of(scene: Scene) -> str | None:
+def lack_among_spheres(scene: Scene) -> str | None:
     """What the method has no terms for, if anything. `Layout.of` takes only the other scenes."""
     if unfinished := _unfinished(scene):
         return unfinished
@@ -131,6 +128,10 @@ class Layout:
         arrays = (self.sources, self.centers, self.radii, self.reactivities, self.passive)
         numbers = (self.receivers, self.mirror, self.drift, self.degradation)
         return *(array.tolist() for array in arrays), *numbers
+
+    @property
+    def links(self) -> tuple[int, int]:
+        return self.receivers, len(self.sources)
 
     @property
     def receivers(self) -> int:

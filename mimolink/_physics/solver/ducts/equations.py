@@ -1,0 +1,154 @@
+"""u″ + V u′ − S u = −f for a duct at some values of s: set up, solved, and read at the sources.
+
+The unknowns are the coefficients across the duct, for one species after another.
+"""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from mimolink._base.arrays import Floats
+from mimolink._compiled.complex_lanes import Complexes
+from mimolink._physics.solver.ducts.layout import DuctLayout, Part
+from mimolink._physics.solver.ducts.matching import Relation, Segment, match
+from mimolink._physics.solver.ducts.matrices import exponential, exponents
+from mimolink._physics.solver.ducts.section import Section
+
+ABSORBING = 1e10
+"""The reactivity that stands for inf, in still fluid. It moves a surface by its reciprocal."""
+
+
+def with_edges_corrected(layout: DuctLayout, section: Section) -> DuctLayout:
+    """With the ends of the rings moved against the section's `edge_offset`.
+
+    An edge stays where the reactivities depend on s or on the species, or where a plane cuts it.
+    """
+    species = layout.species
+
+    def corrected(x: float) -> float:
+        sides = [layout.lining(np.nextafter(x, way)) for way in (-np.inf, np.inf)]
+        reactivities = np.minimum(species.reactivities[sides], ABSORBING)
+        is_at_plane = any(plane.start == x for plane in layout.planes)
+        if is_at_plane or species.unbinding[sides].any() or np.ptp(reactivities, axis=1).any():
+            return x
+        return x - section.edge_offset(*reactivities[:, 0])
+
+    rings = [Part(corrected(start), corrected(end), number) for start, end, number in layout.rings]
+    if any(ring.start >= ring.end for ring in rings):
+        return layout
+    return replace(layout, rings=tuple(rings))
+
+
+class Equations:
+    """`count` is the number of points in a source's rule between two edges."""
+
+    def __init__(self, layout: DuctLayout, section: Section, rates: Complexes, count: int) -> None:
+        self._layout = layout
+        self._section = section
+        self._rates = rates
+        self._count = count
+        species = layout.species
+        self._reactivities = species.reactivities_at(rates, ABSORBING * (1 + layout.speed))
+        self._flow = np.kron(np.diag(layout.speed / species.diffusions), section.flow)
+        self._in_the_fluid = np.kron(species.losses(rates), np.eye(section.size))
+        self._in_the_fluid += np.kron(np.eye(len(species)), section.diffusion)
+        # u = 1 for the species that is read, and 0 for the others.
+        self._read = np.eye(len(self._flow))[species.product * section.size]
+        self._exponents: dict[bytes, tuple[Complexes, Complexes]] = {}
+
+    def solve(self, onset: float) -> Complexes:
+        """u exp(s × onset), as [rate, receiver, transmitter].
+
+        The onset must be 0, unless all the receivers lie downstream of all the sources.
+        """
+        layout = self._layout
+        ends = [x for part in (*layout.receiving, *layout.planes) for x in (part.start, part.end)]
+        of_sources = [[layout.clipped(x) for x in source.edges] for source in layout.sources]
+        edges = sorted({*map(layout.clipped, ends), *itertools.chain(*of_sources)})
+        last_source = max(itertools.chain(*of_sources))
+
+        segments = []
+        readings = []
+        for start, end in itertools.pairwise(edges):
+            inside = [n for n, own in enumerate(of_sources) if own[0] <= start < own[-1]]
+            segment, reading = self._segment(start, end, inside, onset * (start == last_source))
+            segments.append(segment)
+            readings.append(reading)
+        first = self._end(layout.inlet, edges[0], -1)
+        last = self._end(layout.outlet, edges[-1], 1)
+        at_edges, amplitudes = match(first, segments, last)
+
+        u = np.zeros((len(self._rates), len(layout.sources), layout.receivers), np.complex128)
+        for segment, (a, b), reading in zip(segments, amplitudes, readings, strict=True):
+            of_a, of_b, of_constant = reading
+            u += of_a @ a + of_b @ b + of_constant @ segment.constant
+        for number, (source, own) in enumerate(zip(layout.sources, of_sources, strict=True)):
+            if own[0] == own[-1]:
+                released = at_edges[edges.index(own[0])][:, : self._section.size]
+                u[:, number] = source.row(self._section) @ released
+        return u.transpose(0, 2, 1)
+
+    def _segment(
+        self, start: float, end: float, sources: list[int], onset: float
+    ) -> tuple[Segment, tuple[Complexes, Complexes, Floats]]:
+        """With the rows [source, unknown] that give the sources' parts of u from a, b and p."""
+        rows, shares, owners = self._rules(start, end, sources)
+        growing, falling, constant = self._solutions((start + end) / 2)
+        shift = (self._rates * onset)[:, None, None]
+        one = np.eye(len(self._flow))
+        upstream, of_a = exponential(shift * one - growing * (end - start), rows, 1 - shares)
+        downstream, of_b = exponential(falling * (end - start), rows, shares)
+        segment = Segment(growing, falling, constant, upstream, downstream, np.exp(-shift))
+        return segment, (owners @ of_a, owners @ of_b, owners @ rows)
+
+    def _rules(self, start: float, end: float, sources: list[int]) -> tuple[Floats, Floats, Floats]:
+        """Of these sources, end to end: the rows, their places, and which is whose."""
+        layout = self._layout
+        rules = [layout.sources[n].rule(self._section, start, end, self._count) for n in sources]
+        shares = np.concatenate([np.empty(0), *(places for _, places in rules)])
+        rows = np.zeros((len(shares), len(self._flow)))
+        if rules:
+            rows[:, : self._section.size] = np.vstack([own for own, _ in rules])
+        whose = np.repeat(sources, [len(places) for _, places in rules]) if rules else np.empty(0)
+        return rows, shares, 1.0 * (np.arange(len(layout.sources))[:, None] == whose)
+
+    def _solutions(self, x: float) -> tuple[Complexes, Complexes, Complexes]:
+        """Λ₊, Λ₋ and p of the segment that holds x."""
+        layout = self._layout
+        species = layout.species
+        rates = self._rates
+        lining = layout.lining(x)
+        reactivities = np.zeros((len(rates), len(species)), np.complex128)
+        if lining is not None:
+            reactivities = self._reactivities[:, lining]
+        wall = np.kron(reactivities[:, :, None] * np.eye(len(species)), self._section.wall)
+        losses = self._in_the_fluid + wall
+
+        forcing = np.zeros((len(rates), len(self._flow), layout.receivers), np.complex128)
+        for stretch in layout.stretches:
+            if stretch.start < x < stretch.end:
+                inside = rates / species.diffusions[species.product]
+                forcing[:, :, stretch.surface] = np.outer(inside, self._read)
+        if lining is not None and lining < layout.receivers:
+            forcing[:, :, lining] = wall @ self._read
+        constant = np.linalg.solve(losses, forcing) if forcing.any() else forcing
+
+        key = reactivities.tobytes()
+        if key not in self._exponents:
+            sizes = np.abs(rates)
+            least = sizes / (layout.top_speed + np.sqrt(sizes * species.diffusions.max()))
+            self._exponents[key] = exponents(self._flow, losses, least)
+        return *self._exponents[key], constant
+
+    def _end(self, plane: Part | None, x: float, way: int) -> Relation:
+        """The condition at the first edge (way −1) or the last (way 1)."""
+        if plane is None:
+            # u stays bounded: it has only the terms that fall away from the edge.
+            growing, falling, constant = self._solutions(x + way * (1 + abs(x)))
+            factor = falling if way > 0 else growing
+            return Relation(factor, -factor @ constant)
+        reactivities = np.repeat(self._reactivities[:, plane.surface], self._section.size, axis=1)
+        factor = -way * reactivities[:, :, None] * np.eye(len(self._flow))
+        is_its = np.arange(self._layout.receivers) == plane.surface
+        return Relation(factor, -factor @ np.outer(self._read, is_its))

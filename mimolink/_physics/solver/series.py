@@ -1,0 +1,208 @@
+"""Inversion by a Fourier series, which needs the transform only where Re s > 0.
+
+A parabola around the negative axis needs to know where the poles are. Shear, unbinding and
+reactions move them, so those take Bromwich's own line, s = σ + iω. The trapezoidal rule on it is
+the Fourier series of exp(−σt) F(t) with a period P, and adds copies of F from later periods, damped
+by exp(−σP). The series is summed with a smooth filter, as in Euler's method. It then converges
+quickly wherever F is smooth, whatever F does at t = 0.
+
+Times count from the problem's onset, so a sharp front lies near 0, where the windows are short.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from mimolink._base.arrays import Floats
+from mimolink._base.diagnostics import diagnose
+from mimolink._base.progress import steps
+from mimolink._compiled.complex_lanes import Complexes
+from mimolink._physics.solver.pieces import FOREVER, Exponentials, Table
+from mimolink._physics.solver.refusal import TOLERANCE
+
+_GOAL = TOLERANCE / 2
+_WINDOW = math.sqrt(10)
+"""The last time that one series serves, over the first."""
+_PERIOD = 3.0
+"""P, over that last time."""
+_DAMPING = 17.5
+"""σP. Rounding errors grow by exp(σt), which is at most 340."""
+_FEWEST_TERMS = 48
+_MOST_TERMS = 12_000
+_FILTER_TERMS = 66
+"""Over this many terms, a filter can fall to 0 smoothly enough for any F."""
+_LADDER = 3.0 ** -np.arange(6)
+"""The values of √s from which the limit is extrapolated, as shares of the first."""
+
+
+class Problem(Protocol):
+    """A scene whose transform can be had at any Re s > 0, in a unit of time of its own."""
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """All that a solution depends on, as plain numbers, for a cache to file it under."""
+
+    @property
+    def links(self) -> tuple[int, int]:
+        """The numbers of receivers and of transmitters."""
+
+    @property
+    def seconds(self) -> float:
+        """The unit of time."""
+
+    @property
+    def onset(self) -> float:
+        """Up to this time F is 0 to the last digit. The times below count from it."""
+
+    @property
+    def first(self) -> float:
+        """Up to this time F has its first value to within `NEGLIGIBLE`. Decade 0 starts here."""
+
+    @property
+    def slowest(self) -> float:
+        """About the longest time that anything in the scene takes."""
+
+    @property
+    def difficulty(self) -> str:
+        """What most likely keeps the solver from its tolerance, for a message."""
+
+    def affords(self, level: int, terms: int) -> bool:
+        """Whether the transform at that many values of s takes a bearable time."""
+
+    def transform(self, rates: Complexes, level: int, until: float) -> Complexes:
+        """u = s × the transform of F(onset + t), as [rate, receiver, transmitter].
+
+        It gets more accurate as the level rises from 0. F need be right only for t < `until`.
+        """
+
+    def error_left(self, level: int, change: float) -> float:
+        """The error at a level, given how much the curves differ from the level before."""
+
+
+def solve_by_series(problem: Problem, number: int) -> Table:
+    """The curves from `first` × 10^number to ten times that, or their limit."""
+    # Whatever overflows ends as NaN, and is refused.
+    with np.errstate(all="ignore"):
+        if number == FOREVER:
+            return _limit(problem)
+        tables = []
+        for last in steps(problem.first * 10.0**number * np.array([_WINDOW, 10])):
+            series = _window(problem, last)
+            if not series.error <= TOLERANCE:
+                return Table.constant(np.zeros(problem.links), series.error)
+            tables.append(series.tabulated(last / _WINDOW, last))
+    return Table.joined(tables)
+
+
+def _window(problem: Problem, last: float) -> Exponentials:
+    """The series for the times up to `last`, with the least error that could be reached.
+
+    Two successive levels are summed over the same terms, and the finer also over three quarters
+    of them. Whichever comparison shows the larger error decides what is raised next.
+    """
+    period = _PERIOD * last
+    rates = (_DAMPING + 2j * np.pi * np.arange(_MOST_TERMS)) / period
+    # Anything that happens later than this is as far from the window as t = 0 is.
+    until = last + last / _WINDOW
+    known: dict[int, Complexes] = {}
+
+    def weights(level: int, count: int) -> Complexes:
+        terms = known.get(level, np.empty((0, *problem.links), np.complex128))
+        if len(terms) < count:
+            new = rates[len(terms) : count]
+            found = problem.transform(new, level, until) / new[:, None, None]
+            terms = known[level] = np.concatenate([terms, found])
+        return terms[:count] * _filter(count)[:, None, None] * (2 / period)
+
+    level = 1
+    count = _FEWEST_TERMS
+    best = Exponentials(rates[:1], weights(0, 1), math.inf)
+    failure = "it takes too much work"
+    while count <= _MOST_TERMS and problem.affords(level, count):
+        fine = weights(level, count)
+        of_level = problem.error_left(level, _largest_change(fine, weights(level - 1, count)))
+        of_terms = _largest_change(fine, weights(level, count * 3 // 4))
+        error = of_level + of_terms + math.exp(-_DAMPING)
+        if math.isnan(error):
+            failure = "a linear solve failed or overflowed"
+            break
+        if error < best.error:
+            best = Exponentials(rates[:count], fine, error)
+        if error <= _GOAL:
+            break
+        if of_level > of_terms:
+            level += 1
+        else:
+            count = count * 4 // 3
+        diagnose("solver refined its series", "debug", order=level, terms=count, error=error)
+    if best.error > TOLERANCE:
+        diagnose("solver gave up", order=level, terms=count, error=best.error, reason=failure)
+    return best
+
+
+def _filter(count: int) -> Floats:
+    """The factor of each term. It falls from 1 to 0 as the integral of Kaiser's window.
+
+    The filtered sum is F, smoothed by a kernel that is negligible beyond the window's distance
+    from t = 0. The trapezoidal rule halves the first term.
+    """
+    falling = min(count, max(_FILTER_TERMS, count // 3))
+    half_angle = math.pi / (_PERIOD * _WINDOW)
+    window = np.kaiser(falling, min(falling, _FILTER_TERMS) * half_angle)
+    factors = np.ones(count)
+    factors[count - falling + 1 :] -= np.cumsum(window)[:-1] / window.sum()
+    factors[0] = 0.5
+    return factors
+
+
+def _largest_change(weights: Complexes, others: Complexes) -> float:
+    """Between two series over the window, at six times for each turn of the quickest term."""
+    difference = weights.copy()
+    difference[: len(others)] -= others
+    count = 6 * len(weights)
+    shares = np.arange(count) / count
+    is_in_window = np.abs(np.log(shares * _PERIOD) + math.log(_WINDOW) / 2) <= math.log(_WINDOW) / 2
+    sums = np.fft.ifft(difference, count, axis=0, norm="forward").real[is_in_window]
+    return float((np.abs(sums).max(axis=(1, 2)) * np.exp(_DAMPING * shares[is_in_window])).max())
+
+
+def _limit(problem: Problem) -> Table:
+    """F(∞) is u at s = 0, where a closed vessel's equations are singular.
+
+    Near there u is a power series in √s. So it is extrapolated from small s by a polynomial, and
+    checked against the polynomial without the first point, and against the level before.
+    """
+    best = Table.constant(np.zeros(problem.links), math.inf)
+    highest = 1e-3 / problem.slowest
+    previous = None
+    level = 0
+    lowerings = 0
+    while lowerings < 4 and problem.affords(level, 2 * _FEWEST_TERMS):
+        # Each level has its own values of s, so that the comparison sees rounding errors too.
+        rates = highest * _LADDER**2 / (1 + level / 8)
+        u = problem.transform(rates + 0j, level, math.inf).real
+        u *= np.exp(-rates * problem.onset)[:, None, None]
+        values = _at_zero(_LADDER, u)
+        of_ladder = float(np.abs(values - _at_zero(_LADDER[1:], u[1:])).max())
+        if not of_ladder <= _GOAL / 2:
+            highest /= 100
+            lowerings += 1
+            continue
+        if previous is not None:
+            change = float(np.abs(values - previous).max())
+            error = of_ladder + problem.error_left(level, change)
+            if error < best.error:
+                best = Table.constant(values, error)
+            if error <= _GOAL:
+                break
+        previous = values
+        level += 1
+    return best
+
+
+def _at_zero(points: Floats, values: Floats) -> Floats:
+    """The polynomial through values[point, ...], at 0, by Lagrange's formula."""
+    others = [np.delete(points, place) for place in range(len(points))]
+    factors = [np.prod(rest / (rest - point)) for point, rest in zip(points, others, strict=True)]
+    return np.tensordot(factors, values, 1)
