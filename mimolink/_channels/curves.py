@@ -46,7 +46,7 @@ def curves(
     """
     if recipe.method == CUSTOM:
         assert recipe.channel is not None
-        fractions = recipe.channel.fractions(scene, times)
+        fractions = recipe.channel.fractions(scene, times, product)
         return fractions, np.zeros_like(fractions), CUSTOM
     if recipe.method == "best" and not solver_serves(scene):
         count = f"{len(scene.radii)} receivers" + " and the obstacles" * bool(scene.obstacles)

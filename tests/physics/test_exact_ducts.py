@@ -78,7 +78,7 @@ def slow_if(name):
     return pytest.param(name, marks=[pytest.mark.slow] * (name == "flow-dominated"))
 
 
-@pytest.mark.parametrize("name", map(slow_if, REFERENCES))
+@pytest.mark.parametrize("name", [slow_if(name) for name in REFERENCES])
 def test_a_duct_matches_its_reference(name):
     scene, times, expected = REFERENCES[name]
     fractions, errors = exact_curves(scene, np.array(times))
@@ -126,7 +126,8 @@ def test_a_long_duct_disperses_as_taylor_and_aris_say():
     times = np.linspace(1950, 2050, 41)
     found = curves(scene, times)[:, 0, 0]
     dispersion = 100 + (10 * 200) ** 2 / (48 * 100)
-    close(found, inverse_gaussian(times, 400_000, 200, dispersion), 2e-4)
+    # The limit is approached as dispersion / (speed × the pulse's length), which is 2.4e-3.
+    close(found, inverse_gaussian(times, 400_000, 200, dispersion), 1.5e-3)
     assert np.abs(found - inverse_gaussian(times, 400_000, 200, 1.05 * dispersion)).max() > 4e-3
 
 

@@ -106,7 +106,9 @@ class DuctLayout:
                 parts = inlets if axis @ shape.direction > 0 else outlets
                 parts.append(Part(x, x, number))
         places = zip(scene.transmitters, scene.sources, strict=True)
-        speed = float(axis @ scene.flow) * size / scene.diffusion
+        speed = float(axis @ scene.flow)
+        if speed <= 1e-14 * math.hypot(*scene.flow):  # along a slanted plane, but for rounding
+            speed = 0.0
         return cls(
             sources=tuple(Spread.of(center, source.shape, units) for center, source in places),
             stretches=tuple(stretches),
@@ -116,7 +118,7 @@ class DuctLayout:
             outlet=min(outlets, key=lambda part: part.start, default=None),
             wall=len(scene.surfaces) - 1 if duct else None,
             receivers=len(scene.radii),
-            speed=abs(speed),
+            speed=speed * size / scene.diffusion,
             is_parabolic=bool(duct and duct.profile == "parabolic" and speed),
             species=Species.of(scene, product, size, units.seconds),
             seconds=units.seconds,

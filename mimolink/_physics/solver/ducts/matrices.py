@@ -39,8 +39,8 @@ def exponents(flow: Floats, losses: Complexes, least: Floats) -> tuple[Complexes
         inverse = np.linalg.inv(current)
         spread = np.sqrt((spread + 1 / spread) / 2)
         sign[active] = (current + inverse) / (2 * spread[active, None, None])
-        # The convergence is quadratic, so this last step has left about the square of the change.
-        change = np.abs(np.trace(current - inverse, axis1=1, axis2=2))
+        # The trace of H² − 1. The convergence is quadratic, so this step has left its square.
+        change = np.abs(np.einsum("nij,nji->n", current, current) - 2 * size)
         active = active[(change > 1e-7) | (spread[active] > 1 + 1e-14)]
         if not len(active):
             break
