@@ -14,6 +14,7 @@ from mimolink._compiled.jit import jit
 from mimolink._physics.dependence import dependence_of
 from mimolink._physics.scene import Reading, Scene
 from mimolink._physics.walk.absorbing.kernel import follow_among_spheres
+from mimolink._physics.walk.duct.driver import follow_in_duct
 from mimolink._physics.walk.general.driver import follow_among_surfaces
 from mimolink._physics.walk.interface import (
     Absorptions,
@@ -78,6 +79,8 @@ def follow_releases(
 
 
 def _walk_for(scene: Scene) -> Walk:
+    if scene.duct:
+        return follow_in_duct
     return follow_among_surfaces
 
 

@@ -55,6 +55,12 @@ def exponential(word: Lanes) -> Lanes:
 
 
 @inlined
+def spare_exponential(word: Lanes) -> Lanes:
+    """With mean 1, from the bits of a word that `normal_pair` leaves unused."""
+    return 0 - logarithm(fma(convert(split(word)[2] >> 1, np.float32), 2.0**-23, 2.0**-24))
+
+
+@inlined
 def normal_pair(word: Lanes) -> tuple[Lanes, Lanes]:
     """Two standard normal numbers, by Box and Muller's method."""
     uniform, angle_bits, _ = split(word)

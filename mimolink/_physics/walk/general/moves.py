@@ -46,6 +46,13 @@ class Displacement(NamedTuple):
 
 
 @inlined
+def either(mask: Lanes, yes: Displacement, no: Displacement) -> Displacement:
+    return Displacement(
+        where(mask, yes.dx, no.dx), where(mask, yes.dy, no.dy), where(mask, yes.dz, no.dz)
+    )
+
+
+@inlined
 def free_move(
     scene: ScaledScene, word: Lanes, duration: Lanes, radius: Lanes
 ) -> tuple[Displacement, Lanes]:
@@ -120,6 +127,22 @@ def reflection(patch: Patch, end: Lanes, span: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inlined
+def mean_height(
+    patch: Patch, duration: Lanes, end: Lanes, span: Lanes, local_time: Lanes
+) -> tuple[Lanes, Lanes]:
+    """How far the free path's mean height lies above its chord's, and what reflection adds to it.
+
+    The ways down and up are two straight lines, with excursions on top of them.
+    """
+    start = patch.gap
+    deviation = sqrt(2 * duration)
+    per_span = 1 / span
+    mills = _mills_ratio(span, deviation)
+    above = (fma((end - start) * (end - start), per_span, 0 - span) + 2 * deviation * mills) * 0.25
+    return above, local_time * (1 - fma(local_time, 0.5, start) * per_span)
+
+
+@inlined
 def angle_factor(
     patch: Patch, duration: Lanes, end: Lanes, span: Lanes, local_time: Lanes
 ) -> Lanes:
@@ -131,15 +154,8 @@ def angle_factor(
     start = patch.gap
     curvature = patch.curvature
     deviation = sqrt(2 * duration)
-    per_span = 1 / span
     chord_height = (start + end) * 0.5
-
-    # How far the free path's mean height lies above its chord's. The ways down and up are two
-    # straight lines, with excursions on top of them.
-    mills = _mills_ratio(span, deviation)
-    above = (fma((end - start) * (end - start), per_span, 0 - span) + 2 * deviation * mills) * 0.25
-    # What the reflection adds to that.
-    lift = local_time * (1 - fma(local_time, 0.5, start) * per_span)
+    above, lift = mean_height(patch, duration, end, span, local_time)
 
     # Mean values of r/a: on the chord, on the free path and on the reflected one.
     chord = fma(curvature, chord_height, 1)

@@ -145,7 +145,7 @@ def _correct(rows: Array, at: int) -> None:
     factor = load(rows, _ANGLE_FACTOR + at)
     height = load(rows, _HEIGHT + at)
     corrected = moves.corrected(_load_patch(rows, at), move, end, factor, height)
-    _store_rows(rows, _MOVE + at, _either(factor > 0, corrected, move))
+    _store_rows(rows, _MOVE + at, moves.either(factor > 0, corrected, move))
 
 
 @inlined
@@ -174,7 +174,7 @@ def _finish(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> La
                 )
             else:
                 to_hit_point = moves.move_to_hit_point(patch, scene.speed, elapsed, stream)
-            move = _either(is_absorbed, to_hit_point, move)
+            move = moves.either(is_absorbed, to_hit_point, move)
 
     x, y, z = _load_three(places, X + at)
     x = folded(scene, 0, x + move.dx)
@@ -196,13 +196,6 @@ def _finish(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> La
     is_in_time = clock < least(due, load(clocks, DEADLINE + at))
     is_near = (most(x * x, most(y * y, z * z)) < escape * escape) & (z < scene.outlet)
     return is_in_time & is_near & (surface < 0)
-
-
-@inlined
-def _either(mask: Lanes, yes: Displacement, no: Displacement) -> Displacement:
-    return Displacement(
-        where(mask, yes.dx, no.dx), where(mask, yes.dy, no.dy), where(mask, yes.dz, no.dz)
-    )
 
 
 @inlined

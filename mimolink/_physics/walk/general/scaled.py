@@ -33,7 +33,7 @@ STEP_IN_BOTH = 0.13
 """The same over √(radius D/|v|), since a flow meets a curved surface at a changing angle."""
 # Between two surfaces a step shrinks with the gap, down to this share of the shortest length.
 _FINEST_STEP = 1e-3
-_ABSORBING = 1e25
+ABSORBING = 1e25
 """Stands for an infinite reactivity."""
 # A flow may carry a molecule this far along a plane that then absorbs it after all.
 _ESCAPE_ALONG_PLANES = 1e30
@@ -95,7 +95,7 @@ def scaled_scene(scene: Scene) -> tuple[ScaledScene, Units]:
     is_passive = np.array([surface.is_passive for surface in surfaces])
     is_mirror = np.array([_is_among(surface.shape, mirrors) for surface in surfaces])
     is_mirror &= [surface.kind == "reflecting" for surface in surfaces]
-    tables = functools.partial(_tables, scene, units, speed, precision)
+    tables = functools.partial(shape_tables, scene, units, speed, precision)
     has_outlet = enclosure_radius(scene) == math.inf and not reaches_downstream(scene)
     scaled = ScaledScene(
         sources=sources,
@@ -142,7 +142,7 @@ def _units(scene: Scene, mirrors: list[list[Plane]]) -> Units:
     return Units(origin, axes, size, diffusion_time(size, scene.diffusion))
 
 
-def _tables(
+def shape_tables(
     scene: Scene,
     units: Units,
     speed: float,
@@ -160,9 +160,9 @@ def _tables(
                 f"{type(surface.shape).__name__.lower()} whose surface is {surface.kind}."
             )
     reactivities = np.array([surface.reactivity for surface in surfaces])
-    reactivities = np.minimum(reactivities * (units.size / scene.diffusion), _ABSORBING)
+    reactivities = np.minimum(reactivities * (units.size / scene.diffusion), ABSORBING)
     curvature_radii = np.array([surface.shape.curvature_radius for surface in surfaces])
-    steps = _largest_steps(curvature_radii, units.size, speed)
+    steps = largest_steps(curvature_radii, units.size, speed)
     tables = []
     for kind in kinds:
         numbers = np.flatnonzero([type(surface.shape) is kind for surface in surfaces])
@@ -181,7 +181,7 @@ def _largest_slants(scene: Scene) -> Floats:
     return np.array([1e-14 if surface.reading else TOUCHING for surface in scene.surfaces])
 
 
-def _largest_steps(curvature_radii: Floats, size: float, speed: float) -> Floats:
+def largest_steps(curvature_radii: Floats, size: float, speed: float) -> Floats:
     """A step's largest standard deviation at each surface. At a plane any step is exact."""
     steps = STEP * curvature_radii / size
     if speed:

@@ -1,0 +1,42 @@
+"""Molecules followed along a duct."""
+
+import functools
+
+from mimolink._physics.scene import Scene
+from mimolink._physics.walk.batches import CompiledWalk, follow_batches, scaled_horizon
+from mimolink._physics.walk.duct.kernel import advance
+from mimolink._physics.walk.duct.rows import LAYOUT
+from mimolink._physics.walk.duct.scaled import Needs, duct_walk
+from mimolink._physics.walk.interface import Query, Releases, Reporter
+from mimolink._physics.walk.pool import Batch
+from mimolink._physics.walk.readings import NEVER, ScaledQuery
+
+
+def follow_in_duct(
+    scene: Scene, releases: Releases, query: Query, reporter: Reporter, threads: int
+) -> None:
+    """Report where and when each molecule is absorbed, and where it is at the query's times."""
+    needs = Needs(
+        hit_points=query.hit_points,
+        positions=query.everywhere,
+        held_points=query.held_points,
+        largest_diffusion=max((scene.diffusion, *query.later_diffusions)),
+    )
+    duct = duct_walk(scene, needs)
+    # A molecule that is under way may already have been seen at some azimuth.
+    is_uniform = duct.has_round_sources and releases.starts is None
+    absorbs_nothing = scene.absorbs_nothing and not query.stops_at_deadline
+    scaled = duct.scaled._replace(
+        starts_anywhere=is_uniform or not duct.scaled.tracks_azimuth,
+        absorbs_nothing=absorbs_nothing,
+        horizon=scaled_horizon(query, duct.units, absorbs_nothing),
+    )
+    scaled_query = ScaledQuery.of(query, duct.units.seconds)
+    walk = CompiledWalk(
+        units=duct.units,
+        sources=duct.sources,
+        horizon=NEVER / 2,
+        new_batch=functools.partial(Batch.of, LAYOUT, duct.precision, scaled_query),
+        advance=functools.partial(advance, scaled, scaled_query),
+    )
+    follow_batches(walk, releases, query, reporter, threads)
