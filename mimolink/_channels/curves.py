@@ -71,6 +71,7 @@ def curves(
             threads=core_count(recipe.threads),
             step=recipe.step,
             progress=report,
+            product=product,
         )
     # Half a molecule either way, so that an empty count does not claim to be certain.
     share = (fractions * recipe.molecules + 0.5) / (recipe.molecules + 1)

@@ -59,7 +59,7 @@ def fill_bits(seed: np.uint64, first: int, prior: float, out: Bits) -> None:
 
 def add_noise(seed: int, first: int, deviation: float, values: Array) -> Floats:
     """`values` plus Gaussian noise, by the ziggurat method (Marsaglia and Tsang, 2000)."""
-    return _add_noise(np.uint64(seed), first, deviation, values, _ziggurat())
+    return _add_noise(np.uint64(seed), first, deviation, values, ziggurat())
 
 
 @jit()
@@ -86,6 +86,16 @@ def _add_noise(
         for k in range(len(normal)):
             normal[k] = given[k] + deviation * normal[k]
     return out
+
+
+@inlined
+def standard_normal(draw: np.uint64, widths: Floats) -> float:
+    """One number from one word, for the `widths` of the `ziggurat`."""
+    layer = draw & np.uint64(_LAYERS - 1)
+    x: float = _signed_unit(draw) * widths[layer]
+    if abs(x) < widths[layer + np.uint64(1)]:
+        return x
+    return _normal_at_the_edge(draw, widths)
 
 
 @jit(inline="always")
@@ -122,7 +132,7 @@ def _normal_at_the_edge(seed: np.uint64, widths: Floats) -> float:
 
 
 @functools.cache
-def _ziggurat() -> Floats:
+def ziggurat() -> Floats:
     """The widths of layers of equal area under exp(-x²/2), from the base up.
 
     Bisection finds the start of the tail for which exactly `_LAYERS` of them reach the peak.

@@ -3,7 +3,8 @@
 LLVM maps each operation to whatever the processor has (AVX-512, AVX2, NEON). Unlike a loop that
 LLVM vectorises by itself, there is no scalar remainder that might round differently, so a
 molecule's path does not depend on the lane that it gets. A plain number on either side of an
-operator stands for that number in every lane.
+operator stands for that number in every lane. Given only plain numbers, `sqrt`, `fma`, `where` and
+`convert` work on one float64, so a formula in lanes also serves code that takes one molecule.
 
 Each primitive below is a numba intrinsic. It is called at compile time with its arguments' types,
 and returns its signature and a function `generate`, which writes the LLVM instructions.
@@ -55,10 +56,19 @@ def _common(*kinds: Any) -> Any:
     return found.pop() if len(found) == 1 else None
 
 
-def _broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesType) -> Any:
+def _result(*kinds: Any) -> Any:
+    """The type of the lanes among some operands, or float64 if all are plain numbers."""
+    if all(isinstance(kind, types.Number) for kind in kinds):
+        return types.float64
+    return _common(*kinds)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
     """A plain number in every lane. Lanes stay as they are."""
     if given == wanted:
         return value
+    if not isinstance(wanted, _LanesType):
+        return context.cast(builder, value, given, wanted)
     scalar = context.cast(builder, value, given, wanted.element)
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
@@ -67,7 +77,7 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: _Lane
 
 def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     pairs = zip(values, kinds, strict=True)
-    return [_broadcast(context, builder, value, kind, _common(*kinds)) for value, kind in pairs]
+    return [_broadcast(context, builder, value, kind, _result(*kinds)) for value, kind in pairs]
 
 
 def _define(function: Any, for_floats: str, for_integers: str, *, compares: bool = False) -> None:
@@ -113,10 +123,13 @@ def _llvm_function(name: str) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = _operands(context, builder, signature.args, values)
         vector = operands[0].type
+        suffix = "f64"
+        if isinstance(signature.return_type, _LanesType):
+            suffix = f"v{WIDTH}f{signature.return_type.element.bitwidth}"
         function = cgutils.get_or_insert_function(
             builder.module,
             ir.FunctionType(vector, [vector] * len(operands)),
-            f"llvm.{name}.v{WIDTH}f{signature.return_type.element.bitwidth}",
+            f"llvm.{name}.{suffix}",
         )
         return builder.call(function, operands)
 
@@ -125,7 +138,7 @@ def _llvm_function(name: str) -> Callable[..., Any]:
 
 @_primitive
 def sqrt(_: Any, x: Any) -> Any:
-    return x(x), _llvm_function("sqrt")
+    return _result(x)(x), _llvm_function("sqrt")
 
 
 @_primitive
@@ -136,7 +149,7 @@ def floor(_: Any, x: Any) -> Any:
 @_primitive
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a × b + c"""
-    return _common(a, b, c)(a, b, c), _llvm_function("fmuladd")
+    return _result(a, b, c)(a, b, c), _llvm_function("fmuladd")
 
 
 @_primitive
@@ -146,7 +159,7 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(values[0], *_operands(context, builder, (yes, no), values[1:]))
 
-    return _common(yes, no)(mask, yes, no), generate
+    return _result(yes, no)(mask, yes, no), generate
 
 
 @inlined
@@ -162,7 +175,7 @@ def most(a: Lanes, b: Lanes) -> Lanes:
 @_primitive
 def convert(_: Any, x: Any, to: Any) -> Any:
     """The same numbers in another type, given as np.float32, say, or by lanes of that type."""
-    result = to if isinstance(to, _LanesType) else _LanesType(to.instance_type)
+    result = to if isinstance(to, _LanesType | types.Float) else _LanesType(to.instance_type)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if x == result or not isinstance(x, _LanesType):

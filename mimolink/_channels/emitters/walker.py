@@ -20,7 +20,7 @@ _MOLECULES_AT_ONCE = 2**20
 Counter = Callable[[Ints, Ints, Ints], None]
 """Takes, for each molecule counted, its release's place among the amounts, its lag and its row.
 
-A receiver has a row for each of a slot's samples.
+A receiver has a row for each of a slot's samples and, with reactions, for each species.
 """
 
 
@@ -69,13 +69,18 @@ class Walker:
         """Count each molecule up to `memory` slots after its release, which is origins[molecule].
 
         An arrival counts in the part of the slot that it falls in. A molecule that a receiver
-        holds counts in every sample that finds it there.
+        holds, bound or inside it, counts in every sample that finds it there.
         """
         setup = self._setup
 
-        def count(molecules: Ints, lags: Ints, receivers: Array, samples: Ints) -> None:
+        def readers(receivers: Array, species: Ints) -> Array:
+            if setup.scene.chemistry:
+                return receivers * setup.scene.product_count + species
+            return receivers
+
+        def count(molecules: Ints, lags: Ints, readers: Array, samples: Ints) -> None:
             kept = np.flatnonzero(lags <= memory)
-            rows = receivers * setup.samples + samples
+            rows = readers * setup.samples + samples
             counter(origins[molecules[kept]], lags[kept], rows[kept])
 
         def count_arrivals(absorptions: Absorptions) -> None:
@@ -84,11 +89,13 @@ class Walker:
             slots = times[arrived] / setup.symbol_time
             lags = slots.astype(np.int64)
             samples = ((slots - lags) * setup.samples).astype(np.int64)
-            count(absorptions.first + arrived, lags, receivers[arrived], samples)
+            read_by = readers(receivers, absorptions.species)[arrived]
+            count(absorptions.first + arrived, lags, read_by, samples)
 
         def count_held(observations: Observations) -> None:
             lags, samples = np.divmod(observations.reading, setup.samples)
-            count(observations.molecule, lags, observations.receiver, samples)
+            read_by = readers(observations.receiver, observations.species)
+            count(observations.molecule, lags, read_by, samples)
 
         query = Query(
             # Past the edge, so that the lag alone decides the borderline cases.

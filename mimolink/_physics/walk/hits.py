@@ -1,18 +1,19 @@
 """What each receiver gets of a release, by following every molecule."""
 
+import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimolink._base.arrays import Array, Floats
+from mimolink._base.arrays import Array, Floats, Ints
 from mimolink._base.errors import InputError
 from mimolink._base.progress import Progress
 from mimolink._base.seeds import derive_seed
 from mimolink._compiled.jit import jit
 from mimolink._physics.dependence import dependence_of
-from mimolink._physics.scene import Reading, Scene
+from mimolink._physics.scene import Scene
 from mimolink._physics.walk.absorbing.kernel import follow_among_spheres
 from mimolink._physics.walk.duct.driver import follow_in_duct
 from mimolink._physics.walk.general.driver import follow_among_surfaces
@@ -24,8 +25,12 @@ from mimolink._physics.walk.interface import (
     Reporter,
     Walk,
 )
-from mimolink._physics.walk.mixing import with_short_waits
+from mimolink._physics.walk.legs import follow_in_legs
+from mimolink._physics.walk.long_times import with_short_waits
 from mimolink._physics.walk.regions import with_whole_regions
+from mimolink._physics.walk.species import binds, species_of
+
+_MOST_ROWS = 2**18
 
 
 def follow_releases(
@@ -50,10 +55,6 @@ def follow_releases(
             f"{dependence}, and the particle walk follows only independent molecules in a scene "
             'that stands still. Run it as a link or with agents, on channel.kind = "particle".'
         )
-    if scene.chemistry or any(
-        (s.reading is Reading.HELD and not s.is_passive) or s.unbinding for s in scene.surfaces
-    ):
-        raise InputError("the particle walk takes no unbinding and no reactions.")
     lock = threading.Lock()
     caller = threading.get_ident()
 
@@ -62,20 +63,24 @@ def follow_releases(
             absorbed(absorptions)
 
     def report_observed(observations: Observations) -> None:
-        with lock:
-            observed(observations)
+        for piece in [observations] if query.in_runs else _single_readings(observations):
+            with lock:
+                observed(piece)
 
     def report_finished(molecules: int) -> None:
         if progress and threading.get_ident() == caller:
             progress(molecules, releases.total)
 
     reporter = Reporter(report_absorbed, report_observed, report_finished)
-    if scene.has_only_absorbing_spheres and not query.hit_points:
+    if scene.has_only_absorbing_spheres and not scene.chemistry and not query.hit_points:
         follow_among_spheres(scene, releases, float(query.horizon), reporter, threads, step)
         return
     scene, query, reporter = with_whole_regions(scene, query, reporter)
     scene, query, reporter = with_short_waits(scene, releases, query, reporter)
-    _walk_for(scene)(scene, releases, query, reporter, threads)
+    walk = _walk_for(scene)
+    if scene.chemistry or binds(scene):
+        walk = functools.partial(follow_in_legs, walk)
+    releases.share_batches(walk(scene, releases, query, reporter), threads)
 
 
 def _walk_for(scene: Scene) -> Walk:
@@ -84,7 +89,27 @@ def _walk_for(scene: Scene) -> Walk:
     return follow_among_surfaces
 
 
+def _single_readings(observations: Observations) -> Iterator[Observations]:
+    """With a row for each reading of a run, in pieces that fit in memory."""
+    runs = observations.run
+    if not len(runs):
+        yield observations
+        return
+    ends = np.cumsum(runs)
+    for begin in range(0, ends[-1], _MOST_ROWS):
+        places = np.arange(begin, min(begin + _MOST_ROWS, ends[-1]))
+        rows = np.searchsorted(ends, places, side="right")
+        piece = observations.rows(rows)
+        readings = piece.reading + places - (ends[rows] - piece.run)
+        yield piece._replace(reading=readings, run=runs[:0])
+
+
 def require_steps_serve(scene: Scene, step: float | None) -> None:
+    if step is not None and scene.chemistry:
+        raise InputError(
+            "the paper's fixed steps serve no reactions. Remove the step: the particle method has "
+            "none, and follows every reaction."
+        )
     if step is not None and not scene.has_only_absorbing_spheres:
         raise InputError(
             "the paper's fixed steps serve only absorbing receivers in an unbounded fluid. "
@@ -93,10 +118,12 @@ def require_steps_serve(scene: Scene, step: float | None) -> None:
 
 
 def at_receivers(scene: Scene, absorptions: Absorptions) -> tuple[NDArray[np.int32], Floats]:
-    """Each molecule's receiver and time, with −1 and inf where some other surface took it."""
+    """Each molecule's receiver and time, with −1 and inf unless that counts arrivals."""
     if scene.has_only_absorbing_spheres:
         return absorptions.surface, absorptions.time
-    is_lost = absorptions.surface >= len(scene.radii)
+    counts_arrivals = np.zeros(len(scene.surface_names) + 1, bool)  # the last is for none
+    counts_arrivals[: len(scene.radii)] = ~scene.counts_held
+    is_lost = ~counts_arrivals[absorptions.surface]
     return np.where(is_lost, -1, absorptions.surface), np.where(is_lost, np.inf, absorptions.time)
 
 
@@ -116,11 +143,13 @@ def absorbed_fractions(
     threads: int = 1,
     step: float | None = None,
     progress: Progress | None = None,
+    product: int | None = None,
 ) -> Floats:
     """F_ij(t) as [time, receiver, transmitter], from `molecules` each, in bounded memory.
 
     Arrivals are counted in the bins between the times, and summed. A receiver that reads what it
-    holds is observed at each time instead.
+    holds is observed at each time instead. With reactions, only the species numbered `product`
+    counts, which by default is the one released.
     """
     edges, order = np.unique(np.asarray(times, dtype=np.float64), return_inverse=True)
     receivers, transmitters = scene.gaps.shape
@@ -128,35 +157,55 @@ def absorbed_fractions(
         return np.zeros((0, receivers, transmitters))
     if not (edges >= 0).all() or molecules < 1:
         raise InputError("give times of 0 or more, and at least one molecule.")
-    arrived, held = np.zeros((2, transmitters, len(edges), receivers), np.int64)
+    if product is None:
+        product = species_of(scene).released
+    # What each reading gains on the one before. A last bin takes what is lost after them all.
+    gains = np.zeros((transmitters, len(edges) + 1, receivers), np.int64)
 
     def count_arrivals(absorptions: Absorptions) -> None:
         receiver, time = at_receivers(scene, absorptions)
+        if scene.chemistry:
+            receiver = np.where(absorptions.species == product, receiver, -1)
         first = absorptions.first
         last = first + len(time) - 1
         for source in range(first // molecules, last // molecules + 1):
             own = slice(max(source * molecules - first, 0), (source + 1) * molecules - first)
-            _histogram(receiver[own], time[own], edges, arrived[source])
+            _histogram(receiver[own], time[own], edges, gains[source])
 
     def count_held(observations: Observations) -> None:
-        source = observations.molecule // molecules
-        cells = (source * len(edges) + observations.reading) * receivers + observations.receiver
-        np.add.at(held.reshape(-1), cells, 1)
+        if scene.chemistry:
+            observations = observations.rows(observations.species == product)
+        _add_runs(
+            observations.molecule // molecules,
+            observations.reading,
+            observations.receiver,
+            observations.run,
+            gains,
+        )
 
     observed_at = edges if scene.counts_held.any() else edges[:0]
     follow_releases(
         scene,
         releases_of_each(scene, molecules, seed),
-        Query(horizon=float(edges[-1]), times=observed_at),
+        Query(horizon=float(edges[-1]), times=observed_at, in_runs=True),
         count_arrivals,
         count_held,
         threads=threads,
         step=step,
         progress=progress,
     )
-    counts = np.cumsum(arrived, axis=1) + held
+    counts = np.cumsum(gains[:, :-1], axis=1)
     fractions: Floats = counts.transpose(1, 2, 0)[order] / molecules
     return fractions
+
+
+@jit()
+def _add_runs(source: Ints, reading: Ints, receiver: Ints, run: Ints, gains: Ints) -> None:
+    """Count each molecule from its first reading on, and take it off again after its last."""
+    for i in range(len(source)):
+        length = run[i] if len(run) else 1
+        gains[source[i], reading[i], receiver[i]] += 1
+        gains[source[i], reading[i] + length, receiver[i]] -= 1
 
 
 @jit()

@@ -1,6 +1,6 @@
 """What a walk is given, and what it reports. Times are in seconds from the slot's start."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from mimolink._physics.scene import Scene
 # A few milliseconds of work: long beside a call's overhead, short enough for Ctrl-C.
 _LARGEST_BATCH = 2**16
 _SMALLEST_BATCH = 2**13
-_NO_SPECIES = np.zeros(0, np.int64)
+_NONE = np.zeros(0, np.int64)
 
 
 class Starts(NamedTuple):
@@ -24,8 +24,8 @@ class Starts(NamedTuple):
     position: Floats
     """[molecule, xyz]"""
     time: Floats
-    deadline: Floats
-    """When its walk ends, unless decay or the horizon comes first."""
+    stop: Floats
+    """When it is to react, or inf."""
     stream: NDArray[np.uint64]
     """The state of its random stream."""
 
@@ -103,11 +103,15 @@ class Query:
     held_points: bool = False
     """Whether to find where it is, when a passive receiver holds it."""
     later_diffusions: tuple[float, ...] = ()
-    """The diffusion coefficients of the species that it may turn into, from its deadline on."""
+    """The diffusion coefficients of the species as which it may go on from its stop."""
+    merges_stays: bool = False
+    """Whether a walk may itself see to the stays on a surface that no reading can notice."""
+    in_runs: bool = False
+    """Whether one observation may stand for all the readings of a molecule's stay on a surface."""
 
     @property
     def stops_at_deadline(self) -> bool:
-        """Whether to find where it is at its deadline. That needs `hit_points` too."""
+        """Whether to find where it is at its `Starts.stop`. That needs `hit_points` too."""
         return bool(self.later_diffusions)
 
 
@@ -121,7 +125,7 @@ class Absorptions(NamedTuple):
     time: Floats
     position: Floats
     """[molecule, xyz], if the query asks: where it was absorbed or stopped, or else NaN."""
-    species: Array = _NO_SPECIES
+    species: Array = _NONE
     """The number of the species that it then was. It is empty in a scene with no reactions."""
 
 
@@ -135,8 +139,10 @@ class Observations(NamedTuple):
     """One that holds it, or −1. A walk names any one, and `hits` gives a row for each."""
     position: Floats
     """[observation, xyz], if the query observes everywhere or asks for held points."""
-    species: Array = _NO_SPECIES
+    species: Array = _NONE
     """As in `Absorptions`."""
+    run: Ints = _NONE
+    """The number of consecutive readings that it stands for. It is empty if each is 1."""
 
     def rows(self, chosen: Array) -> "Observations":
         """By a mask, or by their numbers."""
@@ -152,5 +158,7 @@ class Reporter(NamedTuple):
     """Takes the number of a molecule that the walk has got to."""
 
 
-Walk = Callable[[Scene, Releases, Query, Reporter, int], None]
-"""Follows the releases on so many threads. It knows of no sectors, unbinding or reactions."""
+BatchWalk = Callable[[range], Iterator[None]]
+"""Follows the molecules with these numbers, and yields wherever it may be stopped."""
+Walk = Callable[[Scene, Releases, Query, Reporter], BatchWalk]
+"""Prepares a `BatchWalk`. It need know of no sectors, unbinding or reactions."""

@@ -106,6 +106,8 @@ class Start(NamedTuple):
     """When it starts. That may be past its deadline."""
     deadline: float
     """When it decays, reacts or passes the horizon, whichever is first."""
+    stop: float
+    """When it reacts, or inf. Moves are cut here, so that none depends on the horizon."""
     stream: np.uint64
     """The state of its SplitMix64 stream. The word of this state gave its lifetime."""
 
@@ -129,7 +131,7 @@ def launch(launcher: Launcher, cursor: Cursor, molecule: int) -> tuple[Cursor, S
     deadline = _deadline(launcher, 0.0, stream)
     point = launcher.sources.points[launcher.transmitters[cursor.release]]
     x, y, z = np.float64(point[0]), np.float64(point[1]), np.float64(point[2])
-    return cursor, Start(x, y, z, 0.0, deadline, stream)
+    return cursor, Start(x, y, z, 0.0, deadline, math.inf, stream)
 
 
 @inlined
@@ -146,8 +148,9 @@ def _listed_start(launcher: Launcher, molecule: int) -> Start:
     clock_unit = launcher.sources.clock_unit
     clock = listed.time[molecule] / clock_unit
     stream = listed.stream[molecule]
-    deadline = min(_deadline(launcher, clock, stream), listed.deadline[molecule] / clock_unit)
-    return Start(x, y, z, clock, deadline, stream)
+    stop = listed.stop[molecule] / clock_unit
+    deadline = min(_deadline(launcher, clock, stream), stop)
+    return Start(x, y, z, clock, deadline, stop, stream)
 
 
 @inlined

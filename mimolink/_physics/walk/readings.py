@@ -23,6 +23,7 @@ class ScaledQuery(NamedTuple):
     held_points: bool
     """Whether observations have positions, for either reason."""
     stops_at_deadline: bool
+    merges_stays: bool
 
     @classmethod
     def of(cls, query: Query, seconds: float) -> "ScaledQuery":
@@ -36,6 +37,7 @@ class ScaledQuery(NamedTuple):
             fine_points=query.fine_points,
             held_points=query.everywhere or query.held_points,
             stops_at_deadline=query.stops_at_deadline,
+            merges_stays=query.merges_stays,
         )
 
 

@@ -40,7 +40,8 @@ class Walk:
     until : float
         When the walk ended, in seconds.
     time : array
-        [transmitter, molecule]: when it was absorbed, in seconds, or inf if not by `until`.
+        [transmitter, molecule]: when it was absorbed, in seconds from the slot's start, or inf if
+        not by `until`. Where surfaces let go, this is the last binding of one that is bound then.
     surface : array
         In the same shape: which of `surfaces` absorbed it, or −1.
     surfaces : tuple of str
@@ -50,7 +51,13 @@ class Walk:
     times : array
         Those of `paths`, in seconds.
     paths : array
-        [time, transmitter, molecule, xyz]: where it was, in µm, or NaN once absorbed or decayed.
+        [time, transmitter, molecule, xyz]: where it was, in µm, or NaN before its release and
+        once absorbed or decayed. A molecule that a surface may let go is shown where it is bound.
+    species : array
+        [transmitter, molecule]: with reactions, the number of the species that was absorbed, and
+        otherwise 0. It is −1 if none was.
+    path_species : array
+        [time, transmitter, molecule]: the same along `paths`.
 
     Examples
     --------
@@ -67,6 +74,8 @@ class Walk:
     position: Floats
     times: Floats
     paths: Floats
+    species: Array
+    path_species: Array
     _scene: Scene
     _seed: int
 
@@ -173,7 +182,7 @@ def walk(
     progress : bool, default False
         Show a progress bar.
     species : str, default None
-        Which one, if there are several.
+        The one released, if there are several.
 
     Returns
     -------

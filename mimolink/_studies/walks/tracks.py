@@ -18,6 +18,8 @@ class Tracks(NamedTuple):
     time: Floats
     position: Floats
     paths: Floats
+    species: Array
+    path_species: Array
 
 
 def track(
@@ -37,15 +39,19 @@ def track(
     time = np.empty(releases.total)
     position = np.empty((releases.total, 3))
     paths = np.full((len(moments), releases.total, 3), np.nan)
+    species = np.zeros(releases.total, np.int16)
+    path_species = np.full(paths.shape[:2], -1, np.int16)
 
     def absorbed(news: Absorptions) -> None:
         part = slice(news.first, news.first + len(news.time))
         surface[part] = news.surface
         time[part] = news.time
         position[part] = news.position
+        species[part] = news.species if scene.chemistry else 0
 
     def seen(news: Observations) -> None:
         paths[news.reading, news.molecule] = news.position
+        path_species[news.reading, news.molecule] = news.species if scene.chemistry else 0
 
     query = Query(horizon=until, times=moments, everywhere=True, hit_points=True)
     with progress_bar("Walking", progress) as report:
@@ -57,4 +63,6 @@ def track(
         time.reshape(shape),
         position.reshape(*shape, 3),
         paths.reshape(len(times), *shape, 3),
+        np.where(surface >= 0, species, -1).reshape(shape),
+        path_species[order].reshape(len(times), *shape),
     )

@@ -12,13 +12,13 @@ from mimolink._physics.walk.readings import ScaledQuery
 # The rows of `places`, `clocks` and `indices`, as offsets into them. Each has an entry a lane.
 X, Y, Z, SURFACE = range(0, 4 * POOL, POOL)
 """SURFACE is the one that has just absorbed the molecule, or −1."""
-CLOCK, THRESHOLD, DUE, DEADLINE = range(0, 4 * POOL, POOL)
+CLOCK, THRESHOLD, DUE, DEADLINE, STOP = range(0, 5 * POOL, POOL)
 """THRESHOLD is the reactivity × local time that it can still survive, and DUE its next reading."""
 MOLECULE, READING, FIRST_ROUND = range(0, 3 * POOL, POOL)
 """Its number in the batch, that of its next reading, and the round in which it was launched."""
 ACTIVE, LAUNCHED, RELEASE, ROUND = range(4)
 """The `counters`: lanes in flight, molecules launched, the latest one's release, and moves."""
-SCRATCH_ROWS = 17
+SCRATCH_ROWS = 18
 _MOST_OBSERVATIONS = 2**16
 
 
@@ -51,7 +51,7 @@ class Batch(NamedTuple):
         room = _MOST_OBSERVATIONS if len(query.times) else POOL
         return cls(
             places=_aligned_zeros(4 * POOL, precision),
-            clocks=_aligned_zeros(4 * POOL, np.dtype(np.float64)),
+            clocks=_aligned_zeros(5 * POOL, np.dtype(np.float64)),
             indices=np.full(3 * POOL, -1),
             streams=_aligned_zeros(POOL, np.dtype(np.uint64)),
             scratch=_aligned_zeros(SCRATCH_ROWS * POOL, precision),

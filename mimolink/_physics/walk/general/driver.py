@@ -11,7 +11,14 @@ from mimolink._physics.scene import Scene
 from mimolink._physics.walk.general.batch import Batch
 from mimolink._physics.walk.general.kernel import advance
 from mimolink._physics.walk.general.scaled import ScaledScene, scaled_scene
-from mimolink._physics.walk.interface import Absorptions, Observations, Query, Releases, Reporter
+from mimolink._physics.walk.interface import (
+    Absorptions,
+    BatchWalk,
+    Observations,
+    Query,
+    Releases,
+    Reporter,
+)
 from mimolink._physics.walk.launcher import Launcher
 from mimolink._physics.walk.readings import NEVER, ScaledQuery
 from mimolink._physics.walk.resolution import outlet_for
@@ -21,8 +28,8 @@ MOST_MOVES = 2**22
 
 
 def follow_among_surfaces(
-    scene: Scene, releases: Releases, query: Query, reporter: Reporter, threads: int
-) -> None:
+    scene: Scene, releases: Releases, query: Query, reporter: Reporter
+) -> BatchWalk:
     """Report where and when each molecule is absorbed, and where it is at the query's times."""
     scaled, units = scaled_scene(scene)
     scaled = scaled._replace(
@@ -37,7 +44,6 @@ def follow_among_surfaces(
     limit = min(horizon / units.seconds * (1 + 1e-12), NEVER / 2)
 
     def follow_batch(molecules: range) -> Iterator[None]:
-        """It yields wherever it may be stopped."""
         launcher = Launcher.of(scaled.sources, releases, molecules, limit)
         batch = Batch.of(scaled, scaled_query, len(molecules))
         while batch.unfinished:
@@ -49,7 +55,7 @@ def follow_among_surfaces(
             yield
         reporter.absorbed(_absorptions(batch, molecules.start, query, units))
 
-    releases.share_batches(follow_batch, threads)
+    return follow_batch
 
 
 def _outlet(scaled: ScaledScene, scene: Scene, query: Query) -> float:

@@ -16,6 +16,7 @@ from mimolink._physics.walk.general.batch import (
     READING,
     RELEASE,
     ROUND,
+    STOP,
     SURFACE,
     THRESHOLD,
     Batch,
@@ -73,16 +74,17 @@ def advance(scene: ScaledScene, query: ScaledQuery, launcher: Launcher, batch: B
                 is_taken = batch.indices[MOLECULE + lane] >= 0
                 clock = clocks[CLOCK + lane]
                 deadline = clocks[DEADLINE + lane]
+                has_stopped = query.stops_at_deadline and clock >= clocks[STOP + lane]
                 if is_taken and batch.places[SURFACE + lane] < 0:
                     if clocks[DUE + lane] <= min(clock, deadline):
                         observed = _observe(scene, query, batch, lane, observed)
-                    if query.stops_at_deadline and clock >= deadline:
+                    if has_stopped:
                         _record_position(batch, lane)
                     elif _goes_on(scene, batch, lane):
                         continue
                 elif is_taken and clock <= deadline:
                     _record_absorption(query, batch, lane)
-                elif is_taken and query.stops_at_deadline:  # absorbed a rounding error too late
+                elif is_taken and has_stopped:  # absorbed a rounding error too late
                     _record_position(batch, lane)
                 if launched < len(batch.time):
                     cursor, start = launch(launcher, cursor, launched)
@@ -114,6 +116,7 @@ def _fill_lane(
     batch.places[Z + lane] = start.z
     batch.clocks[CLOCK + lane] = start.clock
     batch.clocks[DEADLINE + lane] = start.deadline
+    batch.clocks[STOP + lane] = start.stop
     batch.clocks[THRESHOLD + lane] = threshold
     batch.clocks[DUE + lane] = time_of(query, reading)
     batch.streams[lane] = start.stream
@@ -126,6 +129,7 @@ def _fill_lane(
 def _copy_lane(batch: Batch, source: int, target: int) -> None:
     for row in range(0, len(batch.places), POOL):
         batch.places[row + target] = batch.places[row + source]
+    for row in range(0, len(batch.clocks), POOL):
         batch.clocks[row + target] = batch.clocks[row + source]
     for row in range(0, len(batch.indices), POOL):
         batch.indices[row + target] = batch.indices[row + source]

@@ -206,14 +206,22 @@ def corrected(
 
 @inlined
 def first_passage_share(descent: Lanes, span: Lanes, duration: Lanes, stream: Lanes) -> Lanes:
+    """`passage_share`, with fresh draws from a molecule's stream."""
+    word = scramble(stream + STRIDE)
+    normal = convert(variates.normal_pair(word)[0], descent)
+    uniform = convert(variates.split(scramble(word))[0], descent)
+    return passage_share(descent, span, duration, normal, uniform)
+
+
+@inlined
+def passage_share(
+    descent: Lanes, span: Lanes, duration: Lanes, normal: Lanes, uniform: Lanes
+) -> Lanes:
     """The share of a step that passes before its bridge has first gone down by `descent`.
 
     The path up to then and, reversed, the rest are first passages that share the step's time. So
     this is one of the two roots of Michael, Schucany and Haas's method, with odds of its own.
     """
-    word = scramble(stream + STRIDE)
-    normal = convert(variates.normal_pair(word)[0], descent)
-    uniform = convert(variates.split(scramble(word))[0], descent)
     # The shares of the span that lie before and after that moment.
     before = least(most(descent / span, 0), 1)
     after = 1 - before

@@ -90,13 +90,13 @@ def choose_move(
     position: tuple[Lanes, Lanes, Lanes],
     neighbours: Neighbours,
     time_left: Lanes,
-    to_deadline: Lanes,
+    to_stop: Lanes,
 ) -> tuple[Lanes, Lanes]:
     """A step's duration t, and the radius ρ of a hop where one would take longer, or else 0.
 
     A step of deviation σ = √(2t) may reach the nearest surface, if it is small beside that
     surface's radius. It must stay clear of every other. A molecule that could be observed when
-    `time_left` is up takes no move beyond that moment, nor does one that stops at its deadline.
+    `time_left` is up takes no move beyond that moment, and none goes beyond its stop.
     """
     speed = scene.speed
     gap = neighbours.patch.gap
@@ -120,8 +120,8 @@ def choose_move(
         radius = least(radius, most(unobserved_gap, sqrt(time_left * _LEAVES_IN_TIME)))
 
     if query.stops_at_deadline:
-        duration = least(duration, to_deadline)
-        radius = least(radius, sqrt(to_deadline * _LEAVES_IN_TIME))
+        duration = least(duration, to_stop)
+        radius = least(radius, sqrt(to_stop * _LEAVES_IN_TIME))
 
     # A hop takes about ρ² / (6 + ρ|v|).
     hop_is_longer = radius * radius > duration * fma(radius, speed, 6)

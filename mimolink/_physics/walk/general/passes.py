@@ -21,12 +21,13 @@ from mimolink._compiled.lanes import (
     where,
 )
 from mimolink._physics.walk import variates
-from mimolink._physics.walk.general import moves
+from mimolink._physics.walk.general import moves, stays
 from mimolink._physics.walk.general.batch import (
     CLOCK,
     DEADLINE,
     DUE,
     SCRATCH_ROWS,
+    STOP,
     SURFACE,
     THRESHOLD,
     Batch,
@@ -44,9 +45,9 @@ _ROWS = range(0, SCRATCH_ROWS * POOL, POOL)
 _PATCH = _ROWS[0]
 _MOVE = _ROWS[5]
 _DURATION, _REACTIVITY, _HOP_RADIUS, _TIME_LEFT = _ROWS[8:12]
-_END, _SPAN, _LOCAL_TIME, _ANGLE_FACTOR, _HEIGHT = _ROWS[12:]
+_END, _SPAN, _LOCAL_TIME, _ANGLE_FACTOR, _HEIGHT, _UNBINDING = _ROWS[12:]
 _EXPONENTIAL = _SPAN  # which is free until then
-# A step to a deadline is this much longer, so that rounding does not leave it short.
+# A step to a stop is this much longer, so that rounding does not leave it short.
 _PAST_ROUNDING = 1 + 2.0**-22
 _ALL_LANES = np.uint64(2**WIDTH - 1)
 
@@ -56,6 +57,9 @@ def move_all(scene: ScaledScene, query: ScaledQuery, batch: Batch, active: int) 
     """Move the first `active` lanes, and mark in `batch.stopped` those that need scalar code."""
     for at in range(0, active, WIDTH):
         _plan(scene, query, batch, at)
+    if query.merges_stays:
+        for at in range(0, active, WIDTH):
+            _plan_stays(scene, batch, at)
     for at in range(0, active, WIDTH):
         _draw_exponential(batch, at)
     for at in range(0, active, WIDTH):
@@ -66,6 +70,9 @@ def move_all(scene: ScaledScene, query: ScaledQuery, batch: Batch, active: int) 
         _reflect(batch.scratch, at)
     for at in range(0, active, WIDTH):
         _correct(batch.scratch, at)
+    if query.merges_stays:
+        for at in range(0, active, WIDTH):
+            _merge_stays(batch, at)
     batch.stopped[:] = 0
     for at in range(0, active, WIDTH):
         goes_on = pack(_finish(scene, query, batch, at))
@@ -78,16 +85,53 @@ def _plan(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> None
     x, y, z = _load_three(batch.places, X + at)
     neighbours = neighbours_of(scene, x, y, z)
     time_left = convert(_time_until(batch, DUE, at), x)
-    to_deadline = time_left
+    to_stop = time_left
     if query.stops_at_deadline:
-        to_deadline = convert(_time_until(batch, DEADLINE, at) * _PAST_ROUNDING, x)
-    duration, radius = choose_move(scene, query, (x, y, z), neighbours, time_left, to_deadline)
+        to_stop = convert(_time_until(batch, STOP, at) * _PAST_ROUNDING, x)
+    duration, radius = choose_move(scene, query, (x, y, z), neighbours, time_left, to_stop)
     _store_rows(batch.scratch, _PATCH + at, neighbours.patch)
     store(batch.scratch, _DURATION + at, duration)
     store(batch.scratch, _REACTIVITY + at, neighbours.reactivity)
     store(batch.scratch, _HOP_RADIUS + at, radius)
     store(batch.scratch, _TIME_LEFT + at, time_left)
     store(batch.places, SURFACE + at, neighbours.number)
+
+
+@inlined
+def _plan_stays(scene: ScaledScene, batch: Batch, at: int) -> None:
+    """Choose the steps that see to their own stays, and note their surfaces' unbinding rates."""
+    rows = batch.scratch
+    number = load(batch.places, SURFACE + at)
+    rate = convert(0, number)
+    for i in range(len(scene.unbinding)):
+        is_nearest = (number > scene.unbinding[i, 0] - 0.5) & (number < scene.unbinding[i, 0] + 0.5)
+        rate = where(is_nearest, scene.unbinding[i, 1], rate)
+    rate = where(load(rows, _HOP_RADIUS + at) > 0, 0, rate)
+    unseen = least(load(rows, _TIME_LEFT + at), convert(_time_until(batch, STOP, at), rate))
+    gap = load(rows, _PATCH + at)
+    reactivity = load(rows, _REACTIVITY + at)
+    planned = load(rows, _DURATION + at)
+    merges, duration = stays.merging_step(gap, reactivity, rate, scene.speed, unseen, planned)
+    store(rows, _DURATION + at, where(merges, duration, planned))
+    store(rows, _UNBINDING + at, where(merges, rate, 0))
+
+
+@inlined
+def _merge_stays(batch: Batch, at: int) -> None:
+    """Add the time that a merging step spent bound to its clock, and let it go on."""
+    rows = batch.scratch
+    clocks = batch.clocks
+    rate = load(rows, _UNBINDING + at)
+    local_time = load(rows, _LOCAL_TIME + at)
+    threshold = load(clocks, THRESHOLD + at)
+    excess = convert(local_time * load(rows, _REACTIVITY + at), threshold) - threshold
+    has_bound = (excess > 0) & (rate > 0)
+    if not pack(has_bound):
+        return
+    stay, new_threshold = stays.merged_stay(excess, convert(rate, excess), load(batch.streams, at))
+    store(clocks, CLOCK + at, load(clocks, CLOCK + at) + where(has_bound, stay, 0))
+    store(clocks, THRESHOLD + at, where(has_bound, new_threshold, threshold))
+    store(rows, _LOCAL_TIME + at, where(has_bound, 0, local_time))
 
 
 @inlined

@@ -50,6 +50,8 @@ class ScaledScene(NamedTuple):
 
     A molecule ignores them, and is folded back afterwards, which is exact at right angles.
     """
+    unbinding: Array
+    """[surface that lets go, (its number, its unbinding rate)]"""
     finest_step: float
     speed: float
     """|v|"""
@@ -97,11 +99,17 @@ def scaled_scene(scene: Scene) -> tuple[ScaledScene, Units]:
     is_mirror &= [surface.kind == "reflecting" for surface in surfaces]
     tables = functools.partial(shape_tables, scene, units, speed, precision)
     has_outlet = enclosure_radius(scene) == math.inf and not reaches_downstream(scene)
+    letting_go = [
+        (number, min(surface.unbinding * units.seconds, _ABSORBING))
+        for number, surface in enumerate(surfaces)
+        if surface.unbinding
+    ]
     scaled = ScaledScene(
         sources=sources,
         boundaries=tables(BOUNDARY_KINDS, ~is_passive & ~is_mirror),
         regions=tables(REGION_KINDS, is_passive),
         mirrors=folds.astype(precision),
+        unbinding=np.array(letting_go, precision).reshape(-1, 2),
         finest_step=_FINEST_STEP * shortest,
         speed=speed,
         outlet=outlet_for(speed) if has_outlet else math.inf,

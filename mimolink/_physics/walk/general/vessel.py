@@ -24,6 +24,8 @@ def vessel_diameter(scene: Scene) -> float:
     the fluid reaches along each axis, both ways.
     """
     planes = _planes(scene)
+    if scene.duct:
+        return math.hypot(2 * scene.duct.radius, _length_between(planes))
     diameter = 2 * enclosure_radius(scene)
     if diameter < math.inf or len(planes) < 4:
         return diameter
@@ -39,6 +41,18 @@ def vessel_diameter(scene: Scene) -> float:
             return math.inf
         reaches.append(-float(extreme.fun or 0))
     return float(np.linalg.norm(np.add(reaches[:3], reaches[3:])) * unit)
+
+
+def _length_between(ends: list[Plane]) -> float:
+    """Of a duct with these planes across it, or inf unless they close it on both sides."""
+    low = max((end.point[0] for end in ends if end.direction[0] > 0), default=-math.inf)
+    high = min((end.point[0] for end in ends if end.direction[0] < 0), default=math.inf)
+    return high - low
+
+
+def flows_into_a_plane(scene: Scene) -> bool:
+    least = TOUCHING * math.hypot(*scene.flow)
+    return any(np.dot(plane.direction, scene.flow) < -least for plane in _planes(scene))
 
 
 def opens_out(scene: Scene) -> bool:
