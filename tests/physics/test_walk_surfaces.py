@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import mimolink as ml
 from mimolink._physics.solver.inversion import exact_curves
-from mimolink._physics.walk.general import driver
+from mimolink._physics.walk import batches
 from mimolink._physics.walk.hits import absorbed_fractions
 from tests.support.first_hitting import first_hits, within_sampling_error
 from tests.support.statistics import FALSE_ALARM
@@ -161,7 +161,7 @@ def test_a_closed_vessel_with_nothing_to_absorb_ends_at_once_and_still_decays():
 
 
 def test_a_walk_with_no_end_in_sight_stops_and_names_the_fix(monkeypatch):
-    monkeypatch.setattr(driver, "MOST_MOVES", 20_000)
+    monkeypatch.setattr(batches, "MOST_MOVES", 20_000)
     setup = scene_of([SOURCE], [ball(ORIGIN, 3, reactivity=1e-12)], enclosure=ball(ORIGIN, 9))
     with pytest.raises(ml.RunError, match=r"for ever\. Ask for earlier times"):
         absorbed_fractions(setup, [math.inf], 10, 9)

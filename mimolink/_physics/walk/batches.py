@@ -8,7 +8,14 @@ import numpy as np
 
 from mimolink._base.errors import RunError
 from mimolink._physics.scaling import Units
-from mimolink._physics.walk.interface import Absorptions, Observations, Query, Releases, Reporter
+from mimolink._physics.walk.interface import (
+    Absorptions,
+    BatchWalk,
+    Observations,
+    Query,
+    Releases,
+    Reporter,
+)
 from mimolink._physics.walk.launcher import Launcher, Sources
 from mimolink._physics.walk.pool import Batch
 from mimolink._physics.walk.readings import NEVER
@@ -38,12 +45,11 @@ def scaled_horizon(query: Query, units: Units, absorbs_nothing: bool) -> float:
 
 
 def follow_batches(
-    walk: CompiledWalk, releases: Releases, query: Query, reporter: Reporter, threads: int
-) -> None:
+    walk: CompiledWalk, releases: Releases, query: Query, reporter: Reporter
+) -> BatchWalk:
     """Report where and when each molecule is absorbed, and where it is at the query's times."""
 
     def follow_batch(molecules: range) -> Iterator[None]:
-        """It yields wherever it may be stopped."""
         launcher = Launcher.of(walk.sources, releases, molecules, walk.horizon)
         batch = walk.new_batch(len(molecules))
         while batch.unfinished:
@@ -55,7 +61,7 @@ def follow_batches(
             yield
         reporter.absorbed(_absorptions(batch, molecules.start, query, walk.units))
 
-    releases.share_batches(follow_batch, threads)
+    return follow_batch
 
 
 def _observations(batch: Batch, count: int, first: int, query: Query, units: Units) -> Observations:
@@ -68,7 +74,7 @@ def _observations(batch: Batch, count: int, first: int, query: Query, units: Uni
 
 def _absorptions(batch: Batch, first: int, query: Query, units: Units) -> Absorptions:
     time = batch.time * units.seconds
-    is_late = time > query.horizon
+    is_late = (time > query.horizon) & (batch.surface >= 0)
     time[is_late] = np.inf
     batch.surface[is_late] = -1
     if query.hit_points:

@@ -7,14 +7,12 @@ from mimolink._physics.walk.batches import CompiledWalk, follow_batches, scaled_
 from mimolink._physics.walk.duct.kernel import advance
 from mimolink._physics.walk.duct.rows import LAYOUT
 from mimolink._physics.walk.duct.scaled import Needs, duct_walk
-from mimolink._physics.walk.interface import Query, Releases, Reporter
+from mimolink._physics.walk.interface import BatchWalk, Query, Releases, Reporter
 from mimolink._physics.walk.pool import Batch
 from mimolink._physics.walk.readings import NEVER, ScaledQuery
 
 
-def follow_in_duct(
-    scene: Scene, releases: Releases, query: Query, reporter: Reporter, threads: int
-) -> None:
+def follow_in_duct(scene: Scene, releases: Releases, query: Query, reporter: Reporter) -> BatchWalk:
     """Report where and when each molecule is absorbed, and where it is at the query's times."""
     needs = Needs(
         hit_points=query.hit_points,
@@ -39,4 +37,4 @@ def follow_in_duct(
         new_batch=functools.partial(Batch.of, LAYOUT, duct.precision, scaled_query),
         advance=functools.partial(advance, scaled, scaled_query),
     )
-    follow_batches(walk, releases, query, reporter, threads)
+    return follow_batches(walk, releases, query, reporter)

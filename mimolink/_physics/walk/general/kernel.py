@@ -1,112 +1,28 @@
-"""The compiled loop among any surfaces. It pauses often, since one walk may be very long."""
+"""The compiled loop among any surfaces: what its scalar code does with a lane that has stopped."""
+
+from typing import Any
 
 import numpy as np
 
 from mimolink._compiled.draws import STRIDE, scramble
 from mimolink._compiled.jit import jit
-from mimolink._compiled.lanes import highest_bit, inlined
-from mimolink._physics.walk.general.batch import (
-    ACTIVE,
-    CLOCK,
-    DEADLINE,
-    DUE,
-    FIRST_ROUND,
-    LAUNCHED,
-    MOLECULE,
-    READING,
-    RELEASE,
-    ROUND,
-    STOP,
-    SURFACE,
-    THRESHOLD,
-    Batch,
-    X,
-    Y,
-    Z,
-)
+from mimolink._compiled.lanes import inlined
+from mimolink._physics.walk import pool
 from mimolink._physics.walk.general.passes import move_all
+from mimolink._physics.walk.general.rows import STOP, SURFACE, THRESHOLD, X, Y, Z
 from mimolink._physics.walk.general.scaled import ScaledScene
 from mimolink._physics.walk.general.shape_code import search_holders
-from mimolink._physics.walk.launcher import (
-    POOL,
-    Launcher,
-    Start,
-    cursor_at,
-    launch,
-    unit_exponential,
-)
-from mimolink._physics.walk.readings import ScaledQuery, first_reading, next_reading, time_of
+from mimolink._physics.walk.launcher import Launcher, Start, unit_exponential
+from mimolink._physics.walk.pool import CLOCK, DEADLINE, DUE, READING, Batch
+from mimolink._physics.walk.readings import ScaledQuery, next_reading
 
-_ROUNDS = 2**14
-"""Moves of the whole pool between pauses: some 30 ms."""
 # Where all molecules come back, one that has escaped is put this much nearer. Its direction is as
 # good as uniform from there too, and only the limit t → ∞ sees a clock so late.
 _BROUGHT_BACK = 1e-3
 
 
-@jit(_nrt=False)
-def advance(scene: ScaledScene, query: ScaledQuery, launcher: Launcher, batch: Batch) -> int:
-    """Walk a batch on for a while. Gives the number of observations that it made.
-
-    In each round, scalar code sees to the lanes that have stopped: it observes a molecule whose
-    reading is due, records one that was absorbed, and refills a lane whose walk is over. Then
-    vector code moves every lane once. When no molecule is left to launch, the last lane moves into
-    each free one, so that the first `active` lanes are always those in flight.
-    """
-    clocks = batch.clocks
-    counters = batch.counters
-    active = counters[ACTIVE]
-    launched = counters[LAUNCHED]
-    cursor = cursor_at(launcher, counters[RELEASE])
-    observed = 0
-    for _ in range(_ROUNDS):
-        if not active or observed + POOL > len(batch.observations):
-            break
-        # From the top down, so that the last lane is in flight when it moves into a free one.
-        for word in range((active - 1) // 64, -1, -1):
-            bits = batch.stopped[word]
-            while bits:
-                bit = highest_bit(bits)
-                bits ^= np.uint64(1) << np.uint64(bit)
-                lane = 64 * word + bit
-                if lane >= active:
-                    continue
-                is_taken = batch.indices[MOLECULE + lane] >= 0
-                clock = clocks[CLOCK + lane]
-                deadline = clocks[DEADLINE + lane]
-                has_stopped = query.stops_at_deadline and clock >= clocks[STOP + lane]
-                if is_taken and batch.places[SURFACE + lane] < 0:
-                    if clocks[DUE + lane] <= min(clock, deadline):
-                        observed = _observe(scene, query, batch, lane, observed)
-                    if has_stopped:
-                        _record_position(batch, lane)
-                    elif _goes_on(scene, batch, lane):
-                        continue
-                elif is_taken and clock <= deadline:
-                    _record_absorption(query, batch, lane)
-                elif is_taken and has_stopped:  # absorbed a rounding error too late
-                    _record_position(batch, lane)
-                if launched < len(batch.time):
-                    cursor, start = launch(launcher, cursor, launched)
-                    _fill_lane(scene, query, batch, lane, launched, start)
-                    launched += 1
-                else:
-                    active -= 1
-                    _copy_lane(batch, active, lane)
-        move_all(scene, query, batch, active)
-        counters[ROUND] += 1
-    counters[ACTIVE] = active
-    counters[LAUNCHED] = launched
-    counters[RELEASE] = cursor.release
-    return observed
-
-
 @inlined
-def _fill_lane(
-    scene: ScaledScene, query: ScaledQuery, batch: Batch, lane: int, molecule: int, start: Start
-) -> None:
-    """Put a new molecule into a lane."""
-    reading = first_reading(query, start.clock)
+def _fill(scene: ScaledScene, query: ScaledQuery, batch: Batch, lane: int, start: Start) -> None:
     # Where every surface reflects or absorbs fully, any positive threshold serves.
     threshold = 1.0
     if scene.absorbs_in_part:
@@ -114,42 +30,36 @@ def _fill_lane(
     batch.places[X + lane] = start.x
     batch.places[Y + lane] = start.y
     batch.places[Z + lane] = start.z
-    batch.clocks[CLOCK + lane] = start.clock
-    batch.clocks[DEADLINE + lane] = start.deadline
-    batch.clocks[STOP + lane] = start.stop
     batch.clocks[THRESHOLD + lane] = threshold
-    batch.clocks[DUE + lane] = time_of(query, reading)
-    batch.streams[lane] = start.stream
-    batch.indices[MOLECULE + lane] = molecule
-    batch.indices[READING + lane] = reading
-    batch.indices[FIRST_ROUND + lane] = batch.counters[ROUND]
+    batch.clocks[STOP + lane] = start.stop
 
 
 @inlined
-def _copy_lane(batch: Batch, source: int, target: int) -> None:
-    for row in range(0, len(batch.places), POOL):
-        batch.places[row + target] = batch.places[row + source]
-    for row in range(0, len(batch.clocks), POOL):
-        batch.clocks[row + target] = batch.clocks[row + source]
-    for row in range(0, len(batch.indices), POOL):
-        batch.indices[row + target] = batch.indices[row + source]
-    batch.streams[target] = batch.streams[source]
+def _see_to(
+    scene: ScaledScene, query: ScaledQuery, batch: Batch, lane: int, observed: int
+) -> tuple[bool, int]:
+    """Record a molecule that was absorbed, observe one whose reading is due, or let one go."""
+    clock = batch.clocks[CLOCK + lane]
+    deadline = batch.clocks[DEADLINE + lane]
+    surface = int(batch.places[SURFACE + lane])
+    if surface >= 0 and clock <= deadline:
+        pool.record_absorption(batch, lane, surface)
+        if query.hit_points:
+            pool.record_position(batch, lane, _point(batch, lane))
+        return False, observed
+
+    if surface < 0 and batch.clocks[DUE + lane] <= min(clock, deadline):
+        observed = _observe(scene, query, batch, lane, observed)
+    if query.stops_at_deadline and clock >= batch.clocks[STOP + lane]:
+        if batch.places[Z + lane] < scene.outlet:
+            pool.record_position(batch, lane, _point(batch, lane))
+        return False, observed
+    return surface < 0 and _goes_on(scene, batch, lane), observed
 
 
 @inlined
-def _record_absorption(query: ScaledQuery, batch: Batch, lane: int) -> None:
-    molecule = batch.indices[MOLECULE + lane]
-    batch.surface[molecule] = int(batch.places[SURFACE + lane])
-    batch.time[molecule] = batch.clocks[CLOCK + lane]
-    if query.hit_points:
-        _record_position(batch, lane)
-
-
-@inlined
-def _record_position(batch: Batch, lane: int) -> None:
-    molecule = batch.indices[MOLECULE + lane]
-    for axis in range(3):
-        batch.position[molecule, axis] = batch.places[axis * POOL + lane]
+def _point(batch: Batch, lane: int) -> tuple[Any, Any, Any]:
+    return batch.places[X + lane], batch.places[Y + lane], batch.places[Z + lane]
 
 
 @inlined
@@ -174,25 +84,24 @@ def _goes_on(scene: ScaledScene, batch: Batch, lane: int) -> bool:
 @inlined
 def _observe(scene: ScaledScene, query: ScaledQuery, batch: Batch, lane: int, count: int) -> int:
     """Take the reading that is due, and set the next. Gives the new count of observations."""
-    x = batch.places[X + lane]
-    y = batch.places[Y + lane]
-    z = batch.places[Z + lane]
-    reading = batch.indices[READING + lane]
+    x, y, z = _point(batch, lane)
     receiver = search_holders(scene.regions, np.int64(-1), x, y, z)
-    # It is always written, and kept only if it counts. That saves a branch.
-    batch.observations[count, 0] = batch.indices[MOLECULE + lane]
-    batch.observations[count, 1] = reading
-    batch.observations[count, 2] = receiver
-    if query.held_points:
-        batch.observed_at[count, 0] = x
-        batch.observed_at[count, 1] = y
-        batch.observed_at[count, 2] = z
+    count = pool.record_observation(query, batch, lane, count, receiver, (x, y, z))
+    reading = batch.indices[READING + lane]
     if query.everywhere:
         reading += 1
     else:
         # A move far from every passive receiver may have passed over many readings.
         clock = min(batch.clocks[CLOCK + lane], batch.clocks[DEADLINE + lane])
         reading = next_reading(query, reading, clock)
-    batch.indices[READING + lane] = reading
-    batch.clocks[DUE + lane] = time_of(query, reading)
-    return count + int(query.everywhere | (receiver >= 0))
+    pool.await_reading(query, batch, lane, reading)
+    return count
+
+
+_loop = pool.loop_of(_see_to, _fill, move_all)
+
+
+@jit(_nrt=False)
+def advance(scene: ScaledScene, query: ScaledQuery, launcher: Launcher, batch: Batch) -> int:
+    """Walk a batch on for a while, since one walk may be very long. See `pool.loop_of`."""
+    return _loop(scene, query, launcher, batch)

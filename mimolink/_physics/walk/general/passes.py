@@ -4,8 +4,6 @@ A whole move is one long chain of roots and divisions. Cut into passes, the proc
 several sets of lanes at once. `moves` has the mathematics and the symbols.
 """
 
-import numpy as np
-
 from mimolink._base.arrays import Array
 from mimolink._compiled.draws import STRIDE, scramble
 from mimolink._compiled.lanes import (
@@ -22,26 +20,17 @@ from mimolink._compiled.lanes import (
 )
 from mimolink._physics.walk import variates
 from mimolink._physics.walk.general import moves, stays
-from mimolink._physics.walk.general.batch import (
-    CLOCK,
-    DEADLINE,
-    DUE,
-    SCRATCH_ROWS,
-    STOP,
-    SURFACE,
-    THRESHOLD,
-    Batch,
-    X,
-)
 from mimolink._physics.walk.general.clearance import FAR
 from mimolink._physics.walk.general.moves import Displacement
 from mimolink._physics.walk.general.neighbours import Patch, choose_move, folded, neighbours_of
+from mimolink._physics.walk.general.rows import LAYOUT, STOP, SURFACE, THRESHOLD, X
 from mimolink._physics.walk.general.scaled import ScaledScene
 from mimolink._physics.walk.launcher import POOL
+from mimolink._physics.walk.pool import CLOCK, DEADLINE, DUE, Batch, stop_unless, store_rows
 from mimolink._physics.walk.readings import ScaledQuery
 
 # The scratch rows, as offsets. A patch takes five, and a displacement three.
-_ROWS = range(0, SCRATCH_ROWS * POOL, POOL)
+_ROWS = range(0, LAYOUT.scratch * POOL, POOL)
 _PATCH = _ROWS[0]
 _MOVE = _ROWS[5]
 _DURATION, _REACTIVITY, _HOP_RADIUS, _TIME_LEFT = _ROWS[8:12]
@@ -49,7 +38,6 @@ _END, _SPAN, _LOCAL_TIME, _ANGLE_FACTOR, _HEIGHT, _UNBINDING = _ROWS[12:]
 _EXPONENTIAL = _SPAN  # which is free until then
 # A step to a stop is this much longer, so that rounding does not leave it short.
 _PAST_ROUNDING = 1 + 2.0**-22
-_ALL_LANES = np.uint64(2**WIDTH - 1)
 
 
 @inlined
@@ -73,10 +61,8 @@ def move_all(scene: ScaledScene, query: ScaledQuery, batch: Batch, active: int) 
     if query.merges_stays:
         for at in range(0, active, WIDTH):
             _merge_stays(batch, at)
-    batch.stopped[:] = 0
     for at in range(0, active, WIDTH):
-        goes_on = pack(_finish(scene, query, batch, at))
-        batch.stopped[at >> 6] |= (goes_on ^ _ALL_LANES) << np.uint64(at & 63)
+        stop_unless(batch, at, _finish(scene, query, batch, at))
 
 
 @inlined
@@ -89,7 +75,7 @@ def _plan(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> None
     if query.stops_at_deadline:
         to_stop = convert(_time_until(batch, STOP, at) * _PAST_ROUNDING, x)
     duration, radius = choose_move(scene, query, (x, y, z), neighbours, time_left, to_stop)
-    _store_rows(batch.scratch, _PATCH + at, neighbours.patch)
+    store_rows(batch.scratch, _PATCH + at, neighbours.patch)
     store(batch.scratch, _DURATION + at, duration)
     store(batch.scratch, _REACTIVITY + at, neighbours.reactivity)
     store(batch.scratch, _HOP_RADIUS + at, radius)
@@ -155,7 +141,7 @@ def _draw_free_move(scene: ScaledScene, batch: Batch, at: int) -> None:
     word = scramble(load(batch.streams, at) - STRIDE)
     radius = load(rows, _HOP_RADIUS + at)
     move, duration = moves.free_move(scene, word, load(rows, _DURATION + at), radius)
-    _store_rows(rows, _MOVE + at, move)
+    store_rows(rows, _MOVE + at, move)
     store(rows, _DURATION + at, duration)
 
 
@@ -189,7 +175,7 @@ def _correct(rows: Array, at: int) -> None:
     factor = load(rows, _ANGLE_FACTOR + at)
     height = load(rows, _HEIGHT + at)
     corrected = moves.corrected(_load_patch(rows, at), move, end, factor, height)
-    _store_rows(rows, _MOVE + at, moves.either(factor > 0, corrected, move))
+    store_rows(rows, _MOVE + at, moves.either(factor > 0, corrected, move))
 
 
 @inlined
@@ -225,7 +211,7 @@ def _finish(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> La
     y = folded(scene, 1, y + move.dy)
     z = folded(scene, 2, z + move.dz)
     surface = where(is_absorbed, load(places, SURFACE + at), -1)
-    _store_rows(places, X + at, (x, y, z, surface))
+    store_rows(places, X + at, (x, y, z, surface))
 
     # A step that was cut to end at a reading must end exactly there, whatever the rounding.
     clock = load(clocks, CLOCK + at)
@@ -240,13 +226,6 @@ def _finish(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> La
     is_in_time = clock < least(due, load(clocks, DEADLINE + at))
     is_near = (most(x * x, most(y * y, z * z)) < escape * escape) & (z < scene.outlet)
     return is_in_time & is_near & (surface < 0)
-
-
-@inlined
-def _store_rows(rows: Array, start: int, values: tuple[Lanes, ...]) -> None:
-    for value in values:
-        store(rows, start, value)
-        start += POOL
 
 
 @inlined

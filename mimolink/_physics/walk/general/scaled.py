@@ -100,7 +100,7 @@ def scaled_scene(scene: Scene) -> tuple[ScaledScene, Units]:
     tables = functools.partial(shape_tables, scene, units, speed, precision)
     has_outlet = enclosure_radius(scene) == math.inf and not reaches_downstream(scene)
     letting_go = [
-        (number, min(surface.unbinding * units.seconds, _ABSORBING))
+        (number, min(surface.unbinding * units.seconds, ABSORBING))
         for number, surface in enumerate(surfaces)
         if surface.unbinding
     ]
