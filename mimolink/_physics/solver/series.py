@@ -9,6 +9,7 @@ quickly wherever F is smooth, whatever F does at t = 0.
 Times count from the problem's onset, so a sharp front lies near 0, where the windows are short.
 """
 
+import functools
 import math
 from typing import Protocol
 
@@ -21,16 +22,16 @@ from mimolink._compiled.complex_lanes import Complexes
 from mimolink._physics.solver.pieces import FOREVER, Exponentials, Table
 from mimolink._physics.solver.refusal import TOLERANCE
 
-_GOAL = TOLERANCE / 2
+_GOAL = 0.8 * TOLERANCE
 _WINDOW = math.sqrt(10)
 """The last time that one series serves, over the first."""
-_PERIOD = 3.0
+_PERIOD = 2.0
 """P, over that last time."""
-_DAMPING = 17.5
-"""σP. Rounding errors grow by exp(σt), which is at most 340."""
-_FEWEST_TERMS = 48
+_DAMPING = 16.0
+"""σP. Rounding errors grow by exp(σt), which is at most 3,000."""
+_FEWEST_TERMS = 40
 _MOST_TERMS = 12_000
-_FILTER_TERMS = 66
+_FILTER_TERMS = 46
 """Over this many terms, a filter can fall to 0 smoothly enough for any F."""
 _LADDER = 3.0 ** -np.arange(6)
 """The values of √s from which the limit is extrapolated, as shares of the first."""
@@ -98,8 +99,8 @@ def solve_by_series(problem: Problem, number: int) -> Table:
 def _window(problem: Problem, last: float) -> Exponentials:
     """The series for the times up to `last`, with the least error that could be reached.
 
-    Two successive levels are summed over the same terms, and the finer also over three quarters
-    of them. Whichever comparison shows the larger error decides what is raised next.
+    Two successive levels are summed over the same terms, and the finer also over fewer.
+    Whichever comparison shows the larger error decides what is raised next.
     """
     period = _PERIOD * last
     rates = (_DAMPING + 2j * np.pi * np.arange(_MOST_TERMS)) / period
@@ -122,7 +123,7 @@ def _window(problem: Problem, last: float) -> Exponentials:
     while count <= _MOST_TERMS and problem.affords(level, count):
         fine = weights(level, count)
         of_level = problem.error_left(level, _largest_change(fine, weights(level - 1, count)))
-        of_terms = _largest_change(fine, weights(level, count * 3 // 4))
+        of_terms = _truncation_error([weights(level, count * n // 8) for n in (8, 7, 6)])
         error = of_level + of_terms + math.exp(-_DAMPING)
         if math.isnan(error):
             failure = "a linear solve failed or overflowed"
@@ -134,13 +135,24 @@ def _window(problem: Problem, last: float) -> Exponentials:
         if of_level > of_terms:
             level += 1
         else:
-            count = count * 4 // 3
+            count = count * 5 // 4
         diagnose("solver refined its series", "debug", order=level, terms=count, error=error)
     if best.error > TOLERANCE:
         diagnose("solver gave up", order=level, terms=count, error=best.error, reason=failure)
     return best
 
 
+def _truncation_error(sums: list[Complexes]) -> float:
+    """Of the first of three series, each an eighth shorter, as if their changes were geometric.
+
+    The slowest convergence is that at a kink of F, where the error is 7 times the latest change.
+    """
+    latest = _largest_change(sums[0], sums[1])
+    ratio = min(latest / (_largest_change(sums[1], sums[2]) or 1.0), 0.8)
+    return latest * max(1.0, 2 * ratio / (1 - ratio))
+
+
+@functools.lru_cache(maxsize=128)
 def _filter(count: int) -> Floats:
     """The factor of each term. It falls from 1 to 0 as the integral of Kaiser's window.
 

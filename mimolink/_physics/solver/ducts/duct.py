@@ -10,7 +10,7 @@ from mimolink._compiled.complex_lanes import Complexes
 from mimolink._physics.solver.contour import EARLIEST, time_to_cross
 from mimolink._physics.solver.ducts.equations import Equations, with_edges_corrected
 from mimolink._physics.solver.ducts.layout import DuctLayout
-from mimolink._physics.solver.ducts.section import Section
+from mimolink._physics.solver.ducts.section import section_of
 
 _SIZES = (4, 6, 9, 13, 18, 24, 32, 42, 56, 74, 96, 128)
 """The number of polynomials across the duct, by level."""
@@ -105,7 +105,7 @@ class Duct:
         return change * (1.5 if self.layout.rings else 1.0)
 
     def transform(self, rates: Complexes, level: int, until: float) -> Complexes:
-        section = Section(self._size(level), self.layout.is_parabolic)
+        section = section_of(self._size(level), self.layout.is_parabolic)
         layout = with_edges_corrected(self.layout, section)
         count = 2 * _SIZES[level] + 4
         entries = len(rates) * (section.size * len(layout.species)) ** 2

@@ -4,6 +4,7 @@ The unknowns are the coefficients across the duct, for one species after another
 """
 
 import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -98,7 +99,10 @@ class Equations:
         shift = (self._rates * onset)[:, None, None]
         one = np.eye(len(self._flow))
         upstream, of_a = exponential(shift * one - growing * (end - start), rows, 1 - shares)
-        downstream, of_b = exponential(falling * (end - start), rows, shares)
+        downstream, of_b = np.zeros_like(upstream), np.zeros_like(of_a)
+        # Upstream of every receiver of an open duct, b is 0.
+        if self._layout.inlet or any(part.start < end for part in self._layout.receiving):
+            downstream, of_b = exponential(falling * (end - start), rows, shares)
         segment = Segment(growing, falling, constant, upstream, downstream, np.exp(-shift))
         return segment, (owners @ of_a, owners @ of_b, owners @ rows)
 
@@ -130,15 +134,19 @@ class Equations:
             if stretch.start < x < stretch.end:
                 inside = rates / species.diffusions[species.product]
                 forcing[:, :, stretch.surface] = np.outer(inside, self._read)
-        if lining is not None and lining < layout.receivers:
-            forcing[:, :, lining] = wall @ self._read
-        constant = np.linalg.solve(losses, forcing) if forcing.any() else forcing
+        # A ring's p is found as its difference from 1, since its own f may be huge.
+        on_the_wall = np.outer(self._read, np.arange(layout.receivers) == lining)
+        forcing -= self._in_the_fluid @ on_the_wall
+        constant = on_the_wall + (np.linalg.solve(losses, forcing) if forcing.any() else forcing)
 
         key = reactivities.tobytes()
         if key not in self._exponents:
             sizes = np.abs(rates)
             least = sizes / (layout.top_speed + np.sqrt(sizes * species.diffusions.max()))
-            self._exponents[key] = exponents(self._flow, losses, least)
+            # Against the flow, u falls at least as it does in the slow fluid along the wall.
+            peclet = layout.speed / species.diffusions.max()
+            gap = min(peclet / 2, math.sqrt(peclet)) / 2
+            self._exponents[key] = exponents(self._flow, losses, least, gap)
         return *self._exponents[key], constant
 
     def _end(self, plane: Part | None, x: float, way: int) -> Relation:

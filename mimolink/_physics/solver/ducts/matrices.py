@@ -12,17 +12,20 @@ from mimolink._base.arrays import Floats
 from mimolink._compiled.complex_lanes import Complexes
 
 _MOST_ITERATIONS = 60
-_SMALL = 0.05
-_TAYLOR_TERMS = 8
+_SMALL = 0.01
+_TAYLOR_TERMS = 6
 """Enough for a matrix whose norm is `_SMALL`."""
 
 
-def exponents(flow: Floats, losses: Complexes, least: Floats) -> tuple[Complexes, Complexes]:
+def exponents(
+    flow: Floats, losses: Complexes, least: Floats, gap: float
+) -> tuple[Complexes, Complexes]:
     """The two solutions Λ of Λ² + VΛ − S = 0: that which grows with x, and that which falls.
 
     (u, u′) obeys the matrix H = [[0, 1], [S, −V]], and [1; Λ] spans the space where the sign of H
     is 1, or −1. The sign comes from Newton's iteration H ← (H + H⁻¹)/2. It is scaled to centre the
-    eigenvalues on 1, of which least[rate] is about the smallest in size.
+    eigenvalues on 1, of which least[rate] is about the smallest in size. No eigenvalue has
+    a real part between −2 gap and 0, so H + gap has the same sign, and converges sooner.
     """
     size = len(flow)
     one = np.eye(size)
@@ -30,6 +33,8 @@ def exponents(flow: Floats, losses: Complexes, least: Floats) -> tuple[Complexes
     sign[:, :size, size:] = one
     sign[:, size:, :size] = losses
     sign[:, size:, size:] = -flow
+    sign += gap * np.eye(2 * size)
+    least = least + gap
     most = np.abs(flow.diagonal()).max() + np.sqrt(np.abs(np.trace(losses, axis1=1, axis2=2)))
     sign /= np.sqrt(least * most)[:, None, None]
     spread = np.sqrt(np.maximum(most / least, 1.0))
@@ -38,10 +43,11 @@ def exponents(flow: Floats, losses: Complexes, least: Floats) -> tuple[Complexes
         current = sign[active]
         inverse = np.linalg.inv(current)
         spread = np.sqrt((spread + 1 / spread) / 2)
+        spread[spread < 1.02] = 1.0
         sign[active] = (current + inverse) / (2 * spread[active, None, None])
         # The trace of H² − 1. The convergence is quadratic, so this step has left its square.
         change = np.abs(np.einsum("nij,nji->n", current, current) - 2 * size)
-        active = active[(change > 1e-7) | (spread[active] > 1 + 1e-14)]
+        active = active[(change > 1e-6) | (spread[active] > 1)]
         if not len(active):
             break
     # Of the two rows of sign × [1; Λ] = ±[1; Λ], each takes the one that does not cancel.
@@ -71,12 +77,13 @@ def exponential(matrices: Complexes, rows: Floats, shares: Floats) -> tuple[Comp
     for power in range(_TAYLOR_TERMS - 1, 0, -1):
         excess = (small + small @ excess) / power
     moved = np.broadcast_to(rows + 0j, (len(small), *rows.shape))
-    for power in range(_TAYLOR_TERMS, 0, -1):
+    for power in range(_TAYLOR_TERMS * bool(len(rows)), 0, -1):
         moved = rows + (moved @ small) * (remainders / (power + is_mean))[:, None]
 
+    two = 2 * np.eye(matrices.shape[1], dtype=np.complex128)
     for squaring in range(squarings):
         digits = np.where(is_mean, 0.5, steps // 2.0**squaring % 2)
         if digits.any():
             moved = moved + digits[:, None] * (moved @ excess)
-        excess = 2 * excess + excess @ excess
+        excess = excess @ (excess + two)
     return excess + np.eye(matrices.shape[1]), moved

@@ -5,6 +5,8 @@ The basis is 1 and the differences of successive Legendre polynomials. Only the 
 the wall, so a wall of any reactivity changes one column, and a constant is kept to the last digit.
 """
 
+import functools
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -56,3 +58,8 @@ class Section:
         discrete = 1 / np.linalg.solve(operators, self.wall[None, :, :1])[:, 0, 0]
         ratios = (discrete + after) * (exact + before) / ((discrete + before) * (exact + after))
         return float(spacing / np.pi * (np.log(ratios) / k).sum())
+
+
+@functools.lru_cache(maxsize=64)
+def section_of(size: int, is_parabolic: bool) -> Section:
+    return Section(size, is_parabolic)
