@@ -21,6 +21,7 @@ if _typing.TYPE_CHECKING:
     from mimolink._events.log import EventLog, read_log
     from mimolink._hardware.device_check import check_device
     from mimolink._hardware.rig import LineSensor, Rig
+    from mimolink._measured.measured_channel import MeasuredChannel
     from mimolink._modem.interfaces import Decisions, LinkInfo, Readings
     from mimolink._modem.sequence.dfe import DfeDetector
     from mimolink._modem.sequence.viterbi import ViterbiDetector
@@ -94,6 +95,7 @@ __all__ = [
     "LineSensor",
     "Link",
     "LinkInfo",
+    "MeasuredChannel",
     "Medium",
     "MimolinkError",
     "MimolinkWarning",
@@ -169,6 +171,7 @@ _HOMES = {
     "_channels.fitted.fitted_channel": ("FittedChannel",),
     "_channels.particle": ("ParticleChannel",),
     "_ports.world": ("ChannelSetup",),
+    "_measured.measured_channel": ("MeasuredChannel",),
     "_tabletop.tabletop_channel": ("TabletopChannel",),
     "_events.log": ("EventLog", "read_log"),
     "_hardware.rig": ("LineSensor", "Rig"),

@@ -1,10 +1,11 @@
 """mimolink decode"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from mimolink._base.errors import InputError
 from mimolink._cli.common import JsonOption, OverwriteOption, say, say_json, tell
 from mimolink._cli.flags import with_flags
 from mimolink._cli.recording_options import (
@@ -36,7 +37,7 @@ def decode(
     ] = None,
     truth: Annotated[
         list[str] | None,
-        typer.Option(metavar="BITS|FILE", help="The bits that were sent, for scoring only."),
+        typer.Option(metavar="BITS|FILE", help="The bits sent, for scoring and --save-channel."),
     ] = None,
     text: Annotated[bool, typer.Option("--text", help="Read the payload as ITA2.")] = False,
     levels: Annotated[
@@ -76,6 +77,10 @@ def decode(
     ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
+    save_channel: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Fit the channel, to simulate other slots and codes."),
+    ] = None,
 ) -> None:
     """Find the frame or the packets in a recording, and decide the bits."""
     from mimolink._base.display import text_table
@@ -85,6 +90,10 @@ def decode(
         from mimolink._files.figures import check_figure_path
 
         check_figure_path(plot, overwrite)
+    if save_channel is not None:
+        _check_channel_path(
+            save_channel, plot, overwrite, [trace, packets, *(pilot or ()), *(truth or ())]
+        )
     result = study.decode(
         trace,
         symbol_time=symbol_time,
@@ -106,13 +115,48 @@ def decode(
         progress=True,
     )
     tell("\n  - ".join(["Assumed:", *result.assumptions]))
-    if as_json:
-        remarks = {"assumptions": result.assumptions, "warnings": result.warnings}
-        say_json(result.to_dict() | {k: list(map(with_flags, v)) for k, v in remarks.items()})
-    else:
+    if not as_json:
         say(text_table(result._rows()))
     if plot is not None:
         result.plot(plot, overwrite=overwrite)
         tell(f"Saved {plot}")
     elif not as_json:
         tell("Add --plot trace.png to see the slots and decisions.")
+    remarks = {"assumptions": result.assumptions, "warnings": result.warnings}
+    facts = result.to_dict() | {k: list(map(with_flags, v)) for k, v in remarks.items()}
+    try:
+        if save_channel is not None:
+            channel = result._save_channel(save_channel, overwrite, progress=True)
+            facts["channel"] = {"model": save_channel, **channel}
+    finally:  # a refused channel does not cost the bits
+        if as_json:
+            say_json(facts)
+    if save_channel is not None and not as_json:
+        say(_channel_text(save_channel, channel))
+
+
+def _check_channel_path(
+    path: Path, plot: Path | None, overwrite: bool, read: list[str | Path | None]
+) -> None:
+    from mimolink._studies.decoding.saved_channel import check_channel_path
+
+    check_channel_path(path, overwrite, [file for file in read if file is not None])
+    if plot is not None and plot.resolve() == path.with_suffix(".png").resolve():
+        raise InputError(f"{plot} would be the channel's own picture. Give --plot another name.")
+
+
+def _channel_text(path: Path, facts: dict[str, Any]) -> str:
+    from mimolink._base.display import text_table
+
+    terms = [", ".join(each).replace("_", "-") or "none" for each in facts["departures"]]
+    rows = [
+        ("Channel", f"saved as {path}, with the picture {path.with_suffix('.png').name}"),
+        (
+            "Explained",
+            ", ".join(f"{share:.0%}" for share in facts["explained"])
+            + " of the changes from slot to slot",
+        ),
+        ("Non-linear terms", "; ".join(terms)),
+        ("Check", facts["check"]),
+    ]
+    return f'\n{text_table(rows)}\nName it as channel.model, with channel.kind = "measured".'

@@ -174,16 +174,23 @@ def emulate(
 ) -> None:
     """Serve a software rig to this computer until stopped, and print its ports as JSON."""
     from mimolink._hardware.emulator import Emulator
+    from mimolink._hardware.measured_volts import MeasuredVolts
     from mimolink._hardware.virtual_rig import VirtualRig, software_boards
+    from mimolink._measured.measured_channel import MeasuredChannel, model_for_slot
     from mimolink._scenario.agreements import frame_of, setup_of
     from mimolink._tabletop.tabletop_channel import checked_model
     from mimolink._tabletop.vapour import Tabletop
 
     loaded = load_tabletop(scenario, assignments)
     setup = setup_of(loaded, frame_of(loaded))
-    model = checked_model(loaded.channel, setup.scene)
+    channel = loaded.channel
     boards = software_boards(setup.scene, prints_lines(protocol))
-    rig = VirtualRig(boards, lambda: Tabletop(model, setup.scene, setup.seed))
+    if isinstance(channel, MeasuredChannel):
+        measured = model_for_slot(channel, setup.symbol_time)
+        rig = VirtualRig(boards, lambda: MeasuredVolts(measured, channel.spray_time, setup.seed))
+    else:
+        model = checked_model(channel, setup.scene)
+        rig = VirtualRig(boards, lambda: Tabletop(model, setup.scene, setup.seed))
     # Ctrl-C is how this command is meant to end.
     with Emulator(rig, port) as emulator, contextlib.suppress(KeyboardInterrupt):
         say_json({"transmitter": emulator.transmitter, "sensors": emulator.sensors})

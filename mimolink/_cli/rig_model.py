@@ -35,10 +35,16 @@ from mimolink._cli.rig_options import (
 )
 
 if TYPE_CHECKING:
+    from mimolink._scenario.scenario import Scenario
     from mimolink._studies.calibration.rig_calibration import Measurement
     from mimolink._tabletop.own_tabletop import OwnTabletop
 
 MODEL_FILE = "model.toml"
+_UNSEEN = (
+    "Isolated pulses cannot show how pulses change when they overlap, nor the noise in traffic, so "
+    "error rates from this model may be far off, however good its fit. To predict them, record "
+    "some hundreds of random bits and run `mimolink decode --truth BITS --save-channel FILE`."
+)
 
 
 def calibrate(
@@ -61,7 +67,9 @@ def calibrate(
     from mimolink._studies.calibration.rig_calibration import Calibration
     from mimolink._tabletop.own_tabletop import CrossTalk, fit_tabletop
 
-    loaded = load_tabletop(scenario, assignments, transmitter, sensors, protocol, baud)
+    loaded = _with_layout(
+        load_tabletop(scenario, assignments, transmitter, sensors, protocol, baud)
+    )
     seconds = quantity_option(pause, "s", "--pause", least=0, most=3600)
     plan = Calibration(loaded, shots=shots, pause=seconds, bits=bits)
     if out is not None:
@@ -130,7 +138,7 @@ def fit(
     opened = quantity_option(spray_at, "s", "--spray-at", least=-1e12, most=1e12)
     cross_talk = None
     if signal_to_ili is not None:
-        layout = load_tabletop(scenario, None)
+        layout = _with_layout(load_tabletop(scenario, None))
         ratio = quantity_option(str(signal_to_ili), "", "--signal-to-ili", least=1, most=1e9)
         cross_talk = CrossTalk(ratio, resolve(layout).scene, layout.link.symbol_time)
     shots: list[Shot] = []
@@ -154,6 +162,15 @@ def fit(
             Shot(name=path.name, times=times, volts=volts, distance=distance, spray_time=seconds)
         )
     _save(fit_tabletop(shots, cross_talk, credit), out, {}, as_json)
+
+
+def _with_layout(scenario: "Scenario") -> "Scenario":
+    if scenario.channel.kind == "measured":
+        raise InputError(
+            "a tabletop model needs the distances, which a measured channel does not have. Use a "
+            'scenario with a geometry and channel.kind = "tabletop", such as yonsei.'
+        )
+    return scenario
 
 
 def _distance(text: str) -> float:
@@ -197,13 +214,14 @@ def _save(own: "OwnTabletop", path: Path, facts: dict[str, Any], as_json: bool) 
     save_fit_picture(own.checks, path.with_suffix(".png"))
     held_out = own.origin["held_out"]
     if as_json:
-        say_json({**facts, "model": path, "held_out": held_out})
+        say_json({**facts, "model": path, "held_out": held_out, "limits": _UNSEEN})
         return
     say(
         f"Each of the {held_out['shots']} shots, left out of the fit, is missed by "
         f"{held_out['median_error']:.1%} of its height at the median, and "
         f"{held_out['worst_error']:.1%} at worst.\n"
-        f"Saved {path} and {path.with_suffix('.png').name}. Name the first as channel.model."
+        f"Saved {path} and {path.with_suffix('.png').name}. Name the first as channel.model.\n"
+        f"{_UNSEEN}"
     )
 
 

@@ -61,12 +61,14 @@ def load_tabletop(
 ) -> "Scenario":
     """The scenario, with the ports from the command line in place of those in its [rig]."""
     from mimolink._hardware.rig import SIMULATED, LineSensor
+    from mimolink._measured.measured_channel import MeasuredChannel
     from mimolink._tabletop.tabletop_channel import TabletopChannel
 
     scenario = load_scenario(source, assignments)
-    if not isinstance(scenario.channel, TabletopChannel):
+    if not isinstance(scenario.channel, TabletopChannel | MeasuredChannel):
         raise InputError(
-            f'{source} is not a tabletop scenario, whose channel.kind is "tabletop". Try yonsei.'
+            f'{source} is not a tabletop scenario, whose channel.kind is "tabletop" or '
+            '"measured". Try yonsei.'
         )
     named: list[Any] = sensors or list(scenario.rig.sensors if scenario.rig else ())
     if prints_lines(protocol, baud):

@@ -16,11 +16,12 @@ from mimolink._hardware.devices_in_use import Devices
 from mimolink._hardware.dispatcher import Dispatcher
 from mimolink._hardware.overlay import Overlay, vapour_only
 from mimolink._hardware.rig import SIMULATED, LineSensor, Rig
+from mimolink._measured.measured_channel import MeasuredChannel
 from mimolink._modem.interfaces import Samples
+from mimolink._ports.waveform_world import SprayPort, WaveformWorld
 from mimolink._ports.world import ChannelSetup, NozzlePort, SampleQueue, World, join_samples
 from mimolink._tabletop.tabletop_channel import TabletopChannel, check_timing, checked_model
 from mimolink._tabletop.tabletop_world import (
-    SprayPort,
     TabletopWorld,
     largest_spray,
     lead_in_for,
@@ -37,7 +38,7 @@ _LOOK_AHEAD = 600.0
 
 def connect(
     rig: Rig,
-    channel: TabletopChannel,
+    channel: TabletopChannel | MeasuredChannel,
     setup: ChannelSetup,
     *,
     side: Side = "both",
@@ -71,7 +72,7 @@ def connect(
             raise InputError(f"the receiver alone needs {sensors} ports. Give --sensor for each.")
         rig = rig.replace(transmitter=SIMULATED, nozzles=None)
         nozzles = 0
-    check_timing(channel, setup.symbol_time)
+    check_timing(channel.spray_time, setup.symbol_time)
     return RigWorld(rig, channel, setup, (nozzles, sensors), bench or Bench())
 
 
@@ -88,7 +89,7 @@ class RigWorld(World):
     def __init__(
         self,
         rig: Rig,
-        channel: TabletopChannel,
+        channel: TabletopChannel | MeasuredChannel,
         setup: ChannelSetup,
         counts: tuple[int, int],
         bench: Bench,
@@ -115,13 +116,18 @@ class RigWorld(World):
 
         real = rig._real_links
         simulated = rig._nozzles_on(SIMULATED, nozzles)
-        self._table: TabletopWorld | None = None
+        self._table: WaveformWorld | None = None
         self._vapour: TabletopWorld | None = None
         self._overlays: dict[int, Overlay] = {}
         if len(real) < sensors:
-            model = checked_model(channel, setup.scene)
-            self._table = TabletopWorld(model, channel.spray_time, setup)
+            self._table = channel.connect(setup)
         if real and simulated:
+            if isinstance(channel, MeasuredChannel):
+                raise InputError(
+                    "a measured channel is in its recording's unit, so simulated nozzles cannot "
+                    "add to a real sensor's readings. Name rig.transmitter, or use "
+                    "`mimolink rig receive`."
+                )
             model = vapour_only(checked_model(channel, setup.scene))
             self._vapour = TabletopWorld(model, channel.spray_time, setup)
             self._overlays = {link: Overlay(model) for link in real}
@@ -181,7 +187,7 @@ class RigWorld(World):
 
     def _describe(self) -> str:
         if not self._rig.is_physical:
-            return TabletopWorld.origin
+            return self._table.origin if self._table else TabletopWorld.origin
         nozzles = self._rig._nozzles_on(SIMULATED, len(self.nozzles))
         simulated = [f"nozzle {number}" for number in nozzles]
         simulated = ["nozzles"] if nozzles and len(nozzles) == len(self.nozzles) else simulated

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from mimolink._hardware.measured_volts import MeasuredVolts
 from mimolink._hardware.soft_boards import Chip, Edge, SoftPrinter, SoftSensor, SoftTransmitter
 from mimolink._physics.scene import Scene
 from mimolink._tabletop.model import READING_RATE
@@ -55,7 +56,9 @@ def software_boards(scene: Scene, prints_lines: bool = False) -> list[VirtualUno
 class VirtualRig:
     """Runs the transmitter `boards[0]`, the air and the sensor boards together, 4 ms a step."""
 
-    def __init__(self, boards: Sequence[VirtualUno], new_table: Callable[[], Tabletop]) -> None:
+    def __init__(
+        self, boards: Sequence[VirtualUno], new_table: Callable[[], Tabletop | MeasuredVolts]
+    ) -> None:
         self.boards = boards
         self.open_valves: dict[int, float] = {}
         """When each opened."""

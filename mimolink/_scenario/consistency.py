@@ -11,9 +11,13 @@ from mimolink._scenario.agents import roster
 from mimolink._scenario.resolved import ResolvedScenario
 from mimolink._scenario.sections import Link
 
+_OF_COUNTING_RECEIVERS = ("background", "samples", "sample_at", "other_species")
+
 
 def require_consistency(scenario: ResolvedScenario) -> None:
-    if not scenario.gives_waveforms:
+    if scenario.channel.kind == "measured":
+        _require_what_was_measured(scenario)
+    elif not scenario.gives_waveforms:
         _require_what_counting_needs(scenario)
     elif scenario.receiver.noise:
         raise ValueError(
@@ -56,6 +60,20 @@ def _require_sectors_alike(scenario: ResolvedScenario) -> None:
             )
 
 
+def _require_what_was_measured(scenario: ResolvedScenario) -> None:
+    given = {
+        f"receiver.{key}": getattr(scenario.receiver, key)
+        for key in ("noise", "species", *_OF_COUNTING_RECEIVERS)
+    }
+    given["link.molecules"] = scenario.link and scenario.link.molecules not in (None, 1)
+    given["a second species"] = len(scenario.species) > 1
+    if key := next((key for key, value in given.items() if value), None):
+        raise ValueError(
+            f"{key} is for channels that count molecules. A measured channel has the releases, "
+            "sensors and noise of its recording. Remove it."
+        )
+
+
 def _require_open_air(scenario: ResolvedScenario) -> None:
     surfaces = ("reactivity", "surface", "transmitter_radius", *SURROUNDINGS)
     keys = [
@@ -68,7 +86,7 @@ def _require_open_air(scenario: ResolvedScenario) -> None:
             f"{extension}, which only channels that count molecules can follow. Remove that, or "
             'use channel.kind = "exact" or "particle".'
         )
-    for key in ("background", "samples", "sample_at", "other_species"):
+    for key in _OF_COUNTING_RECEIVERS:
         keys += [] if getattr(scenario.receiver, key) is None else [f"receiver.{key}"]
     if keys:
         raise ValueError(
@@ -133,7 +151,8 @@ def _require_what_counting_needs(scenario: ResolvedScenario) -> None:
             raise ValueError(f"{key} is missing. Add it.")
     if scenario.rig is not None and scenario.rig.is_physical:
         raise ValueError(
-            '[rig] names real devices, which only channel.kind = "tabletop" can use. '
+            '[rig] names real devices, which only channel.kind = "tabletop" or '
+            '"measured" can use. '
             "Change the kind, or remove [rig]."
         )
     if scenario.receiver.timing is not None:

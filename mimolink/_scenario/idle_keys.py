@@ -31,6 +31,14 @@ def warn_of_idle_keys(scenario: ResolvedScenario, changed: Collection[str], is_n
         and (is_new or is_changed("modulation.amounts"))
     ):
         warn_if_rescaled(scenario.modulation, scenario.link.molecules or 1)
+    if scenario.channel.kind == "measured":
+        sections = {key.partition(".")[0] for key in changed}
+        for name in ("geometry", "medium"):
+            if name in scenario.given_sections and (is_new or sections & {name, "channel"}):
+                warn(
+                    f"{name} has no effect: a measured channel is the testbed as it was recorded, "
+                    "with its antennas and distances. Remove it."
+                )
     for key, cause, reason in _idle_keys(scenario):
         section, _, field = key.partition(".")
         is_set = field in getattr(getattr(scenario, section), "model_fields_set", ())

@@ -11,6 +11,7 @@ from mimolink._channels.exact import ExactChannel
 from mimolink._channels.fitted.fitted_channel import FittedChannel
 from mimolink._channels.particle import ParticleChannel
 from mimolink._channels.tabulated import TapChannel
+from mimolink._measured.measured_channel import MeasuredChannel
 from mimolink._modem.coding.codes import Codebook, Convolutional, Hamming
 from mimolink._modem.modulation import schemes
 from mimolink._modem.sequence.dfe import DfeDetector
@@ -38,7 +39,12 @@ def _by_kind(*classes: Any) -> Mapping[str, type[Settings]]:
 KINDS = MappingProxyType(
     {
         "channel": _by_kind(
-            FittedChannel, ExactChannel, ParticleChannel, TapChannel, TabletopChannel
+            FittedChannel,
+            ExactChannel,
+            ParticleChannel,
+            TapChannel,
+            TabletopChannel,
+            MeasuredChannel,
         ),
         "detector": _by_kind(
             FixedDetector,

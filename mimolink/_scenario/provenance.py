@@ -1,5 +1,6 @@
 """What a log keeps of a scenario, so that the run can be repeated from the log alone."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,10 +43,15 @@ def logged_tables(source: str | Path) -> dict[str, Any]:
             "The scenario is the same, but the random draws may not be."
         )
     tables: dict[str, Any] = opening["scenario"]
+    keep_logged_model(tables, opening)
+    return tables
+
+
+def keep_logged_model(tables: dict[str, Any], opening: Mapping[str, Any]) -> None:
+    """Make a scenario's channel name the model as the log holds it."""
     channel, logged = tables.get("channel"), opening.get("model_file")
     if isinstance(channel, dict) and isinstance(logged, str):
         channel["model"] = model_holding(logged, str(channel.get("model")))
-    return tables
 
 
 def model_holding(text: str, model: str) -> str:

@@ -15,6 +15,7 @@ from mimolink._recordings.playback import RecordedWorld
 from mimolink._recordings.raw_samples import SAMPLES_FILE, read_samples
 from mimolink._scenario.assembly import silent_agent
 from mimolink._scenario.kinds import CUSTOM
+from mimolink._scenario.provenance import keep_logged_model
 from mimolink._scenario.result import Result
 from mimolink._scenario.run_folder import RESULT_FILE, RESULT_VERSION
 from mimolink._scenario.running import run_world
@@ -68,6 +69,9 @@ def replay(
     if out is not None and Path(out).resolve() == folder.resolve():
         raise InputError(f"a replay into {out} would replace its recording. Choose another folder.")
     tables, origin, payload_known = _description(folder)
+    if (folder / EVENTS_FILE).is_file() and tables.get("channel", {}).get("kind") == "measured":
+        # Its antennas are in its file, which may have changed or gone.
+        keep_logged_model(tables, read_opening(folder / EVENTS_FILE))
     scenario = _scenario(tables, folder, {"detector": detector, "receiver": receiver})
     samples = read_samples(folder / SAMPLES_FILE)
     if len(samples) != (sensors := len(resolve(scenario).scene.centers)):

@@ -50,6 +50,7 @@ class ResolvedScenario:
     modulation: object
     code: object
     reactions: tuple[ReactionKeys, ...]
+    given_sections: frozenset[str]
     names_its_detector: bool
     """If not, `detector` is the usual one, and a run may choose another."""
 

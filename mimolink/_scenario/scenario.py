@@ -11,7 +11,9 @@ from mimolink._base.settings import Settings, Whole, plain_word
 from mimolink._channels.adapter import ChannelAdapter
 from mimolink._channels.particle import ParticleChannel
 from mimolink._hardware.rig import Rig
+from mimolink._measured.measured_channel import MeasuredChannel
 from mimolink._modem.sequence.dfe import DfeDetector
+from mimolink._modem.sequence.viterbi import waveform_detector
 from mimolink._modem.threshold.paper_detectors import AdaptiveDetector
 from mimolink._physics.dependence import dependence_of
 from mimolink._physics.medium import Medium
@@ -22,6 +24,7 @@ from mimolink._scenario.components import Sections
 from mimolink._scenario.consistency import require_consistency
 from mimolink._scenario.geometry import LISTED_KEYS, OF_EACH_ANTENNA, RECTANGLE_KEYS, Geometry
 from mimolink._scenario.idle_keys import warn_of_idle_keys
+from mimolink._scenario.measured_layout import stand_in_geometry
 from mimolink._scenario.reactions import (
     ReactionKeys,
     build_reactions,
@@ -58,21 +61,22 @@ class Scenario(Settings):
 
     Parameters
     ----------
-    geometry : Geometry or dict
-        The sources, spheres and other surfaces.
+    geometry : Geometry or dict, default None
+        The sources, spheres and other surfaces. Only a measured channel does without it.
     medium : Medium or dict, default None
-        The fluid. Only the tabletop does without it.
+        The fluid. Only the tabletop and a measured channel do without it.
     link : Link or dict, default None
         The slot, the release and the payload. Only curves, walks and fits do without it.
     channel : str, dict, built-in channel, Channel or ResponseChannel, default None
-        "fitted", "exact", "particle", "taps" or "tabletop". Without it, "exact", or "particle"
-        where molecules depend on one another or on time.
+        "fitted", "exact", "particle", "taps", "tabletop" or "measured". Without it, "exact", or
+        "particle" where molecules depend on one another or on time.
     receiver : Receiver or dict, default None
         Without it, one sample a slot and no noise.
     detector : str, dict, built-in detector or Detector, default None
         "fixed", "adaptive", "zf-ex", "zf-in", "genie", "dfe", "viterbi", "largest", "weighted-sum"
         or "onset". Without it, "adaptive" for BCSK and else "dfe". Where a late pulse, few
         molecules or heavy ISI would defeat "adaptive", a run picks what works and says so.
+        A measured channel has that of `decode`.
     modulation : str, dict or Modulation, default None
         "bcsk", "csk", "ppm", "mosk", "ssk", "repetition" or "table". Without it, "bcsk".
     code : str, dict or Code, default None
@@ -102,7 +106,7 @@ class Scenario(Settings):
 
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     medium: Medium | None = None
-    geometry: Geometry
+    geometry: Geometry = None  # type: ignore[assignment]
     link: Link = None  # type: ignore[assignment]
     channel: Any = Field(default_factory=lambda: kinds.build_component("channel", "exact"))
     receiver: Receiver = Field(default_factory=Receiver)
@@ -142,6 +146,10 @@ class Scenario(Settings):
         ):
             # Still unset, so that a copy which goes back to BCSK has the paper's detector again.
             self.__dict__["detector"] = DfeDetector()
+        if "detector" not in self.model_fields_set and isinstance(self.channel, MeasuredChannel):
+            table = resolve(self).table
+            streams = len(resolve(self).link_antennas.transmitters) // table.nozzles
+            self.__dict__["detector"] = waveform_detector(streams * table.bits)
 
     def replace(self, **changes: Unpack[Sections]) -> Self:  # type: ignore[override]
         """A checked copy with some sections changed.
@@ -196,9 +204,12 @@ class Scenario(Settings):
 
 def resolve(scenario: Scenario) -> ResolvedScenario:
     """Made anew each time, since a user's component may have changed."""
+    is_measured = isinstance(scenario.channel, MeasuredChannel)
+    if scenario.geometry is None and not is_measured:
+        raise InputError("geometry is missing. Add it.")
     return ResolvedScenario(
         medium=scenario.medium,
-        geometry=scenario.geometry,
+        geometry=stand_in_geometry(scenario.channel) if is_measured else scenario.geometry,
         link=scenario.link,
         channel=ChannelAdapter(scenario.channel),
         receiver=scenario.receiver,
@@ -209,6 +220,7 @@ def resolve(scenario: Scenario) -> ResolvedScenario:
         modulation=scenario.modulation,
         code=scenario.code,
         reactions=scenario.reactions,
+        given_sections=frozenset(scenario.model_fields_set),
         names_its_detector="detector" in scenario.model_fields_set,
     )
 

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
 from mimolink._base.errors import InputError, warn
 from mimolink._base.settings import Duration, Settings
-from mimolink._files.models import KeptModel
+from mimolink._files.models import ModelName
 from mimolink._tabletop.tabletop_file import DEFAULT_MODEL, load_tabletop_model
 
 if TYPE_CHECKING:
     from mimolink._physics.scene import Scene
-    from mimolink._ports.world import ChannelSetup, World
+    from mimolink._ports.waveform_world import WaveformWorld
+    from mimolink._ports.world import ChannelSetup
     from mimolink._tabletop.model import TabletopModel
 
 _TRUSTED_REACH = 1.12
@@ -23,12 +23,6 @@ _TRUSTED_REACH = 1.12
 _ABSURD_REACH = 20
 _CLOSEST_SENSORS = 1000.0
 _LONGEST_SLOT = 3600.0
-
-
-def _model_name(value: object) -> str:
-    if not isinstance(value, str | Path):
-        raise InputError(f"expected a model's name or its file, got {value!r:.60}.")
-    return value if isinstance(value, KeptModel) else str(value)
 
 
 class TabletopChannel(Settings):
@@ -55,21 +49,21 @@ class TabletopChannel(Settings):
     kind: ClassVar[str] = "tabletop"
     _gives_waveforms: ClassVar[bool] = True
 
-    model: Annotated[str, PlainValidator(_model_name)] = DEFAULT_MODEL
+    model: ModelName = DEFAULT_MODEL
     spray_time: Annotated[Duration, Field(ge=1e-3)] = 0.25
 
-    def connect(self, setup: ChannelSetup) -> World:
+    def connect(self, setup: ChannelSetup) -> WaveformWorld:
         """The tabletop at work on one run. `run` calls this."""
         from mimolink._tabletop.tabletop_world import TabletopWorld
 
-        check_timing(self, setup.symbol_time)
+        check_timing(self.spray_time, setup.symbol_time)
         return TabletopWorld(checked_model(self, setup.scene), self.spray_time, setup)
 
 
-def check_timing(channel: TabletopChannel, symbol_time: float) -> None:
-    if channel.spray_time > symbol_time:
+def check_timing(spray_time: float, symbol_time: float) -> None:
+    if spray_time > symbol_time:
         raise InputError(
-            f"channel.spray_time ({channel.spray_time:g} s) is longer than link.symbol_time "
+            f"channel.spray_time ({spray_time:g} s) is longer than link.symbol_time "
             f"({symbol_time:g} s). Shorten the spray or lengthen the slot."
         )
     if symbol_time > _LONGEST_SLOT:

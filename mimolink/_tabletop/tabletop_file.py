@@ -1,22 +1,18 @@
 """Tabletop models as TOML files."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from mimolink._base.errors import InputError, naming
 from mimolink._base.settings import plain_word
-from mimolink._files.models import model_source
+from mimolink._files.models import model_source, model_toml
 from mimolink._files.output import write_text
 from mimolink._files.toml import check_version, parse_toml
 from mimolink._tabletop.model import TabletopModel
 
 VERSION = 1
 DEFAULT_MODEL = "mq3"
-_NUMBER_LIST = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
 
 def load_tabletop_model(name: str | Path) -> TabletopModel:
@@ -35,22 +31,17 @@ def load_tabletop_model(name: str | Path) -> TabletopModel:
 
 def save_tabletop_model(model: TabletopModel, path: Path, origin: Mapping[str, Any]) -> None:
     """`origin` says how the model was made. It is for people, and is never read back."""
-    tables = _rounded({"origin": dict(origin), **model.model_dump()})
+    tables: dict[str, Any] = {
+        "version": VERSION,
+        "kind": "tabletop",
+        "origin": origin,
+        **model.model_dump(),
+    }
     puff = tables["puff"]
     puff["distance"] = _centimetres(puff["distance"])
     puff["measured_over"] = [_centimetres(distance) for distance in puff["measured_over"]]
-    text = tomli_w.dumps({"version": VERSION, "kind": "tabletop", **tables})
-    # A matrix is easier to read with each row on one line.
-    write_text(path, _NUMBER_LIST.sub(lambda row: f"[{' '.join(row[1].split())[:-1]}]", text))
+    write_text(path, model_toml(tables, digits=5))
 
 
 def _centimetres(micrometres: float) -> str:
-    return f"{micrometres / 1e4:g} cm"
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _rounded(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_rounded(item) for item in value]
-    return float(f"{value:.5g}") if isinstance(value, float) else value
+    return f"{micrometres / 1e4:.5g} cm"

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -24,6 +25,18 @@ _FARTHEST_STEP = 0.4
 """In slots. Beyond it a pulse's slope no longer tells where it lies."""
 
 
+class DriftEffects(NamedTuple):
+    """How a train's drift shows in some cells. All are [cell], and whitened."""
+
+    cells: Floats
+    """Where a pulse would have been laid down to peak in each."""
+    of_gain: Floats
+    of_delay: Floats
+    """The signal's derivatives, by the gain's logarithm and by the delay in cells."""
+    errors: Floats
+    weights: Floats
+
+
 def fit_pulses(trains: Sequence[PulseTrain], noise: CellNoise, first: int) -> None:
     """Weighted least squares on the whitened cells from `first` on, with a smoothness prior.
 
@@ -33,6 +46,15 @@ def fit_pulses(trains: Sequence[PulseTrain], noise: CellNoise, first: int) -> No
     gram, score = _normal_equations(trains, edges, noise, first)
     # The residual lacks the present pulses, so they are put back.
     score += gram @ np.concatenate([*(train.heights for train in trains), [0.0]])
+    solve_pulses(trains, gram, score)
+
+
+def solve_pulses(trains: Sequence[PulseTrain], gram: Floats, score: Floats) -> tuple[float, Floats]:
+    """Set the trains' heights from XᵀWX and XᵀWy, and give the constant and the covariance.
+
+    X has a column for each height of each train, and a last one for the constant.
+    """
+    edges = np.cumsum([0, *(len(train.heights) for train in trains)])
     parts = [slice(*pair) for pair in itertools.pairwise(edges)]
     steps = [np.diff(np.eye(len(train.knots))[:, 1:-1], axis=0) for train in trains]
 
@@ -48,6 +70,7 @@ def fit_pulses(trains: Sequence[PulseTrain], noise: CellNoise, first: int) -> No
         squares = (step @ train.heights) ** 2 + ((step @ covariance[part, part]) * step).sum(axis=1)
         train.roughness = np.convolve(np.pad(squares, 2, "edge"), np.hanning(7)[1:-1] / 3, "valid")
         train.pulse_cost = _COST_OF_A_HEIGHT * float((covariance[part] * gram[part]).sum())
+    return float(heights[-1]), covariance
 
 
 def _normal_equations(
@@ -106,17 +129,30 @@ def fit_drift(
         np.convolve(train.signal(low - before, high - low + before, shift), noise.whitener, "valid")
         for shift in (0.0, 0.25, -0.25)
     )
+    effects = DriftEffects(
+        cells=np.arange(low, high) - peak,
+        of_gain=now,
+        of_delay=2 * (late - early),
+        errors=noise.errors[part],
+        weights=noise.weights[part],
+    )
+    step_drift(train, effects, known, expected_length)
+
+
+def step_drift(
+    train: PulseTrain, effects: DriftEffects, known: int, expected_length: float
+) -> None:
+    """Move the gains and the edges to the likeliest smooth curves, given these effects."""
     # The gain goes by the changes alone, as the level is confounded with the baseline.
-    now = now - np.mean(now)
-    slope = 2 * (late - early)
-    place = np.interp(np.arange(low, high) - peak, train.edges, np.arange(len(train.edges)))
+    now = effects.of_gain - np.mean(effects.of_gain)
+    place = np.interp(effects.cells, train.edges, np.arange(len(train.edges)))
 
     def observed(change: Floats, where: Floats, count: int) -> tuple[Array, Array]:
         """By block, the precision and the score of a parameter that makes this `change`."""
         bins = np.minimum(where.astype(int), count - 1)
-        weighted = noise.weights[part] * change
+        weighted = effects.weights * change
         precision = np.bincount(bins, weighted * change, count)
-        return precision, np.bincount(bins, weighted * noise.errors[part], count)
+        return precision, np.bincount(bins, weighted * effects.errors, count)
 
     precision, score = observed(now, place, len(train.gains))
     logs = np.log(train.gains)
@@ -124,7 +160,7 @@ def fit_drift(
     logs, gain_cost = likeliest_curve(precision, score + precision * logs, priors)
     train.gains = np.exp(np.clip(logs, -3, 3))
 
-    precision, score = observed(slope, place + 0.5, len(train.edges))
+    precision, score = observed(effects.of_delay, place + 0.5, len(train.edges))
     line = train.edges[0] + BLOCK * expected_length * np.arange(len(train.edges))
     priors = [
         Wander(order, step * expected_length, spread * BLOCK * expected_length)

@@ -7,12 +7,16 @@ from pydantic import Field
 from mimolink._base.errors import InputError
 from mimolink._base.settings import Whole
 from mimolink._modem.interfaces import Decider, LinkInfo, table_of
+from mimolink._modem.sequence.dfe import DfeDetector
 from mimolink._modem.sequence.joint_detector import JointDetector
 from mimolink._modem.sequence.trellis_model import Search
 
 MOST_TRELLIS_BITS = 14
 """A trellis has 2 ** (bits in a step × (memory + 1)) branches a step, and at most 2 ** this."""
 _USUAL_DELAY = 12
+
+MOST_BITS_FOR_VITERBI = 4
+"""In a slot, for it to be the default on waveforms."""
 
 
 class ViterbiDetector(JointDetector):
@@ -65,3 +69,8 @@ class ViterbiDetector(JointDetector):
                 "Raise it, or lower detector.memory."
             )
         return self._start(link, Search(memory, delay))
+
+
+def waveform_detector(bits_a_slot: int) -> JointDetector:
+    """The one for a real testbed's waveforms, where none is named."""
+    return ViterbiDetector() if bits_a_slot <= MOST_BITS_FOR_VITERBI else DfeDetector()

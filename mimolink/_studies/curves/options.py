@@ -25,6 +25,11 @@ MOST_WALKED = 10**12
 
 def counting_scenario(given: Scenario | str | Path, species: str | None) -> Scenario:
     scenario = as_scenario(given, needs_link=False)
+    if resolve(scenario).channel.kind == "measured":
+        raise InputError(
+            "a measured channel gives waveforms and counts no molecules, so it has no hitting "
+            "curves. Its pulses are in the picture beside its file."
+        )
     if resolve(scenario).gives_waveforms:
         raise InputError(
             "the tabletop has sensors, not absorbing spheres, so it has no hitting curves. "

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mimolink._base import limits
+from mimolink._base.arrays import Bits
 from mimolink._base.errors import InputError, collecting_warnings, suggest, warn
 from mimolink._base.settings import plain_word
 from mimolink._base.units import count_option, quantity_option
 from mimolink._modem.modulation.schemes import Csk, scaled_table, shares_of
 from mimolink._modem.modulation.symbol_table import SymbolTable
+from mimolink._modem.packets.packet import PacketFormat
 from mimolink._recordings.bit_strings import BitSource
 from mimolink._recordings.over_range import without_codes
 from mimolink._recordings.raw_samples import is_samples_file, read_samples
@@ -19,6 +22,7 @@ from mimolink._studies.decoding.of_frame import FrameOptions, decode_frame
 from mimolink._studies.decoding.of_packets import decode_packets
 from mimolink._studies.decoding.outcome import Decoding
 from mimolink._studies.decoding.packet_file import PacketSource, read_packets
+from mimolink._studies.decoding.request import Links, Request
 
 MOST_LEVELS = 16
 _TIMINGS = ("track", "live", "start")
@@ -59,7 +63,7 @@ def decode(
     symbols : int, default None
         The frame's slots, pilot included. Without it, to the end of the recording or the text.
     truth : str, Path or sequence, default None
-        What was sent. It is used for scoring only.
+        What was sent. It is used for scoring and by `Decoding.save_channel`, never to decide.
     text : bool, default False
         Read the payload as ITA2, as is also done when there is neither pilot nor length.
     levels : int, default None
@@ -152,7 +156,34 @@ def decode(
             result = decode_frame(recording, slot, options, truth, may_choose, progress)
     for caveat in caveats:
         warn(caveat)
-    return replace(result, warnings=tuple(caveats))
+    given = (trace, pilot, truth, packets)
+    request = Request(
+        decode=partial(_decode_alike, slot, replace(options, transmitters=len(result.bits)), forms),
+        forms=forms,
+        files=tuple(each for each in given if isinstance(each, str | Path)),
+    )
+    return replace(result, warnings=tuple(caveats), _request=request)
+
+
+def _decode_alike(
+    slot: float,
+    options: FrameOptions,
+    forms: Sequence[PacketFormat] | None,
+    recording: Recording,
+    pilot: list[Bits] | None,
+) -> Links:
+    """Decode another recording of the same sensors, or the same one with a longer pilot."""
+    if forms:
+        return decode_packets(recording, slot, forms, None, False, False)._links
+    if pilot is not None:
+        options = replace(
+            options,
+            pilot=[each.tolist() for each in pilot],
+            text=False,
+            detector=None,
+            timing="track",
+        )
+    return decode_frame(recording, slot, options, None, False, False)._links
 
 
 def _table(levels: int | None) -> SymbolTable:

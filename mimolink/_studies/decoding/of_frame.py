@@ -16,6 +16,7 @@ from mimolink._modem.interfaces import table_of
 from mimolink._modem.modulation.symbol_table import SymbolTable
 from mimolink._modem.sequence.learned_channel import LearnedChannelDecider
 from mimolink._modem.sequence.trellis_model import Search
+from mimolink._modem.sequence.viterbi import MOST_BITS_FOR_VITERBI, waveform_detector
 from mimolink._modem.timing.sample_buffer import SampleBuffer
 from mimolink._modem.timing.slot_cutter import SlotCutter
 from mimolink._modem.timing.tracking import TrackingSlicer
@@ -29,7 +30,6 @@ from mimolink._studies.decoding.plan import heading_doubt, plan_frame, true_payl
 from mimolink._studies.decoding.reliability import frame_caveats, frame_chances
 from mimolink._studies.decoding.sensor_choice import likely_sensors, without
 
-_MOST_BITS_FOR_VITERBI = 4
 _USUAL_DELAY = 12
 """As `viterbi` has by default, for the review of another detector's decisions."""
 
@@ -126,9 +126,9 @@ def _links_repeat(bits: tuple[str, ...], agreed: int) -> bool:
 
 
 def _detector(options: FrameOptions, frame: Frame) -> Any:
-    is_small = frame.streams * frame.table.bits <= _MOST_BITS_FOR_VITERBI
-    default = "viterbi" if is_small else "dfe"
-    return build_component("detector", default if options.detector is None else options.detector)
+    if options.detector is None:
+        return waveform_detector(frame.streams * frame.table.bits)
+    return build_component("detector", options.detector)
 
 
 def _reviewed(
@@ -206,7 +206,7 @@ def _whole(recording: Recording, live: CausalPass) -> WholeRecording:
         cutter = slicer.cutter.on(buffers)
     else:
         cutter = SlotCutter(buffers, link)
-    memory = _MOST_BITS_FOR_VITERBI // (link.streams * table_of(link).bits)
+    memory = MOST_BITS_FOR_VITERBI // (link.streams * table_of(link).bits)
     usual = Search(memory, _USUAL_DELAY if memory else 0)
     search = decider.search if isinstance(decider, LearnedChannelDecider) else usual
     return WholeRecording(buffers, cutter, link, search)

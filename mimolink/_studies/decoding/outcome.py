@@ -9,8 +9,10 @@ from mimolink._base.console import encodable_repr
 from mimolink._base.display import html_table, text_table
 from mimolink._events.tabular import data_frame
 from mimolink._files.text import printable
+from mimolink._measured.measured_channel import MeasuredChannel
 from mimolink._recordings.reader import Recording
 from mimolink._studies.decoding.decided_link import DecidedLink
+from mimolink._studies.decoding.request import Request
 
 if TYPE_CHECKING:
     import pandas
@@ -83,6 +85,7 @@ class Decoding:
     _truths: tuple[Bits | None, ...]
     """The bits after the agreed ones."""
     _of_packets: bool = False
+    _request: Request | None = None
 
     @property
     def bits(self) -> tuple[str, ...]:
@@ -161,6 +164,50 @@ class Decoding:
         trace = DecodedTrace(self._recording, self._links, self._truths, title)
         figure = packets_figure(trace) if self._of_packets else decoding_figure(trace)
         return offered(figure, path, overwrite)
+
+    def save_channel(
+        self, path: str | Path, *, overwrite: bool = False, progress: bool = False
+    ) -> MeasuredChannel:
+        """Fit a channel to the recording, check it, and save it with a picture beside it.
+
+        The fit uses the truth where that was given, and otherwise the decisions. The check decodes
+        simulated copies of the recording. Its errors are in the picture and the file's `origin`.
+
+        Parameters
+        ----------
+        path : str or Path
+            A .toml file. The picture has the same name, with .png.
+        overwrite : bool, default False
+            Replace files that exist.
+        progress : bool, default False
+            Show a progress bar.
+
+        Returns
+        -------
+        MeasuredChannel
+            The channel of that file, for a scenario.
+
+        Raises
+        ------
+        InputError
+            If the recording is too short, or the model does not explain it.
+        """
+        self._save_channel(Path(path).expanduser(), overwrite, progress)
+        return MeasuredChannel(model=path)
+
+    def _save_channel(self, path: Path, overwrite: bool, progress: bool) -> dict[str, Any]:
+        from mimolink._studies.decoding.saved_channel import Decoded, save_channel
+
+        assert self._request is not None
+        decoded = Decoded(
+            recording=self._recording,
+            links=self._links,
+            truths=self._truths,
+            symbol_time=self.symbol_time,
+            estimated_ber=self.estimated_ber or 0.0,
+            request=self._request,
+        )
+        return save_channel(decoded, path, overwrite, progress)
 
     def __repr__(self) -> str:
         return printable(text_table(self._rows(longest=400)))

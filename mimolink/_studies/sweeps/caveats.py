@@ -25,7 +25,7 @@ def warn_of_long_runs(tallies: Sequence[Tally]) -> None:
         if rule.has_target and not rule.may_cut and rule.bits_per_run > limit:
             warn(
                 f"a run has {rule.bits_per_run:,} bits, and the budget cannot cut it short: with "
-                "full memory, a pilot, given bits, agents, the tabletop, or a channel, modulation "
+                "full memory, a pilot, given bits, agents, waveforms, or a channel, modulation "
                 "or code of your own, its start is not typical of it. Use shorter runs and more "
                 "replications."
             )

@@ -76,7 +76,7 @@ def _own(scenario: Scenario, name: str) -> float:
         return bits / (frame.slots * scenario.link.symbol_time)
     if resolve(scenario).gives_waveforms:
         raise InputError(
-            "the tabletop sprays for a time and counts no molecules, so a sweep cannot hold "
+            "the tabletop or a measured channel counts no molecules, so a sweep cannot hold "
             "molecules_per_bit there. Hold bit_rate alone."
         )
     return _molecules(frame, scenario) / bits or 1.0

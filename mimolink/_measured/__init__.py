@@ -1,0 +1,1 @@
+"""A channel that is measured: its model, the fit to a recording, its file and its world."""

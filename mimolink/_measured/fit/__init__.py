@@ -1,0 +1,1 @@
+"""Fitting a measured channel to a recording whose releases are known."""
