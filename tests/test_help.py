@@ -156,5 +156,5 @@ def test_only_code_that_commands_alone_reach_spells_a_flag():
     # The boards' messages also reach Python, and give the scenario's key beside the flag.
     assert spelling <= {
         *("binding", "driver", "emulator", "loading", "own_tabletop", "rig_calibration", "survey"),
-        "line_board",
+        *("line_board", "measured_file"),
     }

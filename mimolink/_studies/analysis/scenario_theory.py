@@ -272,6 +272,11 @@ def as_on_off_link(scenario: Scenario) -> Scenario:
             "the theory cannot tell what agents will release. Simulate the scenario, or analyse "
             "its geometry with `agents=None`."
         )
+    if resolved.channel.kind == "measured":
+        raise InputError(
+            "a measured channel gives waveforms and counts no molecules, so it has no theory. "
+            "Simulate it with run or sweep."
+        )
     if not resolved.channel.has_response:
         raise InputError(
             "the theory needs a channel with a known mean count of molecules. "

@@ -173,7 +173,7 @@ def _require_explained(fit: ChannelFit) -> None:
     if best < _USELESS_FIT:
         raise InputError(
             f"the model explains only {max(best, 0):.0%} of the recording's changes, so no channel "
-            "is saved. Check `truth` and `symbol_time`, and look at `plot` for other signals."
+            "is saved. Check `truth` and `symbol_time`, and that nothing else was sent."
         )
 
 
