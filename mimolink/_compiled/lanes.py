@@ -281,6 +281,16 @@ def highest_bit(_: Any, word: Any) -> Any:
 
 
 @_primitive
+def count_bits(_: Any, word: Any) -> Any:
+    """How many bits of a 64-bit word are set."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ctpop(values[0])
+
+    return types.intp(types.uint64), generate
+
+
+@_primitive
 def total(_: Any, x: Any) -> Any:
     """The sum of the lanes, by halves, and so in the same order on any processor."""
 
@@ -303,20 +313,49 @@ def gather_rows(_: Any, array: Any, indices: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         number = ir.IntType(32)
-        rows = []
+        element = context.get_value_type(array.dtype)
+        quartet = ir.VectorType(element, 4).as_pointer()
+        starts = []
         for lane in map(number, range(WIDTH)):
             index = builder.zext(builder.extract_element(values[1], lane), ir.IntType(64))
             start = builder.mul(index, ir.IntType(64)(WIDTH))
-            address = _vector_address(context, builder, array, values[0], start)
-            rows.append(builder.load(address, align=4))
-        half = WIDTH // 2
-        zips = [
-            [k + side * WIDTH for k in range(at, at + half) for side in (0, 1)] for at in (0, half)
-        ]
-        picks = [ir.VectorType(number, WIDTH)(order) for order in zips]
-        for _ in range(WIDTH.bit_length() - 1):  # so many perfect shuffles make a transpose
-            pairs = zip(rows[:half], rows[half:], strict=True)
-            rows = [builder.shuffle_vector(a, b, pick) for a, b in pairs for pick in picks]
-        return context.make_tuple(builder, result, rows)
+            address = _address(context, builder, array, values[0], start)
+            starts.append(builder.bitcast(address, quartet))
+        columns = []
+        for block in map(number, range(WIDTH // 4)):
+            quartets = [builder.load(builder.gep(start, [block]), align=4) for start in starts]
+            columns += _transposed_in_fours(builder, quartets)
+        return context.make_tuple(builder, result, columns)
 
     return result(array, indices), generate
+
+
+def _transposed_in_fours(builder: Any, quartets: list[Any]) -> list[Any]:
+    """Four lanes values, from four numbers for each lane.
+
+    Processors shuffle quickly only within groups of four, so every fourth quartet is put into one
+    vector as it is loaded. What remains is a 4 × 4 transpose within each group.
+    """
+
+    def shuffled(first: Any, second: Any, order: list[int]) -> Any:
+        return builder.shuffle_vector(
+            first, second, ir.VectorType(ir.IntType(32), len(order))(order)
+        )
+
+    def joined(parts: list[Any]) -> Any:
+        if len(parts) == 1:
+            return parts[0]
+        half = len(parts) // 2
+        return shuffled(joined(parts[:half]), joined(parts[half:]), list(range(4 * len(parts))))
+
+    def in_each_group(first: Any, second: Any, picks: tuple[int, ...]) -> Any:
+        return shuffled(first, second, [at + k for at in range(0, WIDTH, 4) for k in picks])
+
+    a, b, c, d = (joined(quartets[k::4]) for k in range(4))
+    columns = []
+    for k in (0, 2):
+        zipped = (k, WIDTH + k, k + 1, WIDTH + k + 1)
+        ab = in_each_group(a, b, zipped)
+        cd = in_each_group(c, d, zipped)
+        columns += [in_each_group(ab, cd, (j, j + 1, WIDTH + j, WIDTH + j + 1)) for j in (0, 2)]
+    return columns

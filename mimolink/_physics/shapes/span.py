@@ -79,9 +79,12 @@ class Stretch(Span):
     def draw(self, uniforms: Floats) -> Floats:
         """In an even cylinder, x, r² and the azimuth are each uniform."""
         x = self.start + (self.end - self.start) * uniforms[..., 0]
-        r = self.radius * np.sqrt(uniforms[..., 1])
-        azimuth = 2 * np.pi * uniforms[..., 2]
-        return np.stack([x, r * np.cos(azimuth), r * np.sin(azimuth)], axis=-1)
+        # NumPy's sines are many times quicker in float32. Their rounding is kept out of r.
+        azimuth = (2 * np.pi * uniforms[..., 2]).astype(np.float32)
+        y = np.cos(azimuth).astype(np.float64)
+        z = np.sin(azimuth).astype(np.float64)
+        scale = self.radius * np.sqrt(uniforms[..., 1] / (y * y + z * z))
+        return np.stack([x, scale * y, scale * z], axis=-1)
 
 
 @dataclass(frozen=True)

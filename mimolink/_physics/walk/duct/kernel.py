@@ -4,76 +4,54 @@ import numpy as np
 
 from mimolink._compiled.draws import STRIDE, scramble
 from mimolink._compiled.jit import jit
-from mimolink._compiled.lanes import WIDTH, inlined, pack
+from mimolink._compiled.lanes import WIDTH, inlined
 from mimolink._physics.walk import pool
 from mimolink._physics.walk.duct import bodies, leaps, rows, scaled, steps, wall
 from mimolink._physics.walk.duct.leap_tables import SHORTEST_LEAP
 from mimolink._physics.walk.duct.scaled import ScaledDuct
+from mimolink._physics.walk.duct.sorting import gather_marked_lanes
 from mimolink._physics.walk.general.shape_code import search_holders
 from mimolink._physics.walk.launcher import Launcher, Start, unit_exponential
 from mimolink._physics.walk.pool import CLOCK, DEADLINE, DUE, READING, Batch
 from mimolink._physics.walk.readings import ScaledQuery, first_reading
 
-_STEP_COST = 2
-"""In leaps."""
-
 
 @inlined
 def _move_all(scene: ScaledDuct, query: ScaledQuery, batch: Batch, active: int) -> None:
-    """Each set of lanes either leaps or steps, whichever is more use. The other lanes wait.
+    """Move the first `active` lanes, and mark those that need scalar code.
 
-    A lane that waits draws nothing, so no molecule depends on its neighbours. The work is cut into
-    short passes, so that the processor can overlap those of several sets.
+    The first sets of lanes step, and the others leap. The few lanes in a set of the wrong kind
+    wait and draw nothing, so no molecule depends on its neighbours. The work is cut into short
+    passes, so that the processor can overlap those of several sets.
     """
-    stepping = 0  # a bit for each set
     for at in range(0, active, WIDTH):
-        lanes = min(active - at, WIDTH)
-        leaping = _count_bits(
-            np.int64(pack(leaps.plan(scene, query, batch, at))) & ((1 << lanes) - 1)
-        )
-        stepping |= int(lanes - leaping > _STEP_COST * leaping) << (at // WIDTH)
+        pool.stop_unless(batch, at, leaps.plan(scene, query, batch, at))
+    stepping = gather_marked_lanes(batch, active)
 
-    for at in range(0, active, WIDTH):
-        if not _is_among(stepping, at):
-            leaps.draw(batch, at)
-    for at in range(0, active, WIDTH):
-        if not _is_among(stepping, at):
-            leaps.look_up(scene, batch, at)
-    for at in range(0, active, WIDTH):
-        if not _is_among(stepping, at):
-            leaps.land(scene, batch, at)
+    for at in range(stepping, active, WIDTH):
+        leaps.draw(batch, at)
+    for at in range(stepping, active, WIDTH):
+        leaps.look_up(scene, batch, at)
+    for at in range(stepping, active, WIDTH):
+        leaps.land(scene, batch, at)
 
-    for at in range(0, active, WIDTH):
-        if _is_among(stepping, at):
-            steps.plan(scene, batch, at)
-            steps.draw(batch, at)
-    for at in range(0, active, WIDTH):
-        if _is_among(stepping, at) and not scene.is_line:
-            wall.reflect(scene, batch, at)
-    for at in range(0, active, WIDTH):
-        if _is_among(stepping, at) and scene.is_line:
+    for at in range(0, stepping, WIDTH):
+        steps.plan(scene, batch, at)
+    for at in range(0, stepping, WIDTH):
+        steps.draw(batch, at)
+    if scene.is_line:
+        for at in range(0, stepping, WIDTH):
             steps.drift(scene, batch, at)
-        elif _is_among(stepping, at):
+    else:
+        for at in range(0, stepping, WIDTH):
+            wall.reflect(scene, batch, at)
+        for at in range(0, stepping, WIDTH):
             wall.advect(scene, batch, at)
-    for at in range(0, active, WIDTH):
-        if _is_among(stepping, at):
-            if len(scene.spheres):
-                bodies.meet_sphere(scene, query, batch, at)
-            steps.finish(scene, query, batch, at)
-
-
-@inlined
-def _is_among(sets: int, at: int) -> bool:
-    return bool(sets >> (at // WIDTH) & 1)
-
-
-@inlined
-def _count_bits(bits: int) -> int:
-    """Of 16, by sums over pairs, fours and eights."""
-    bits -= bits >> 1 & 0x5555
-    bits = (bits & 0x3333) + (bits >> 2 & 0x3333)
-    bits = (bits + (bits >> 4)) & 0x0F0F
-    return (bits + (bits >> 8)) & 0x1F
+    if len(scene.spheres):
+        for at in range(0, stepping, WIDTH):
+            bodies.meet_sphere(scene, query, batch, at)
+    for at in range(0, stepping, WIDTH):
+        steps.finish(scene, query, batch, at)
 
 
 @inlined

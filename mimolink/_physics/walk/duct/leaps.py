@@ -20,7 +20,7 @@ from mimolink._compiled.lanes import (
     where,
 )
 from mimolink._physics.walk import variates
-from mimolink._physics.walk.duct import leap_tables, rows
+from mimolink._physics.walk.duct import leap_tables, rows, streams
 from mimolink._physics.walk.duct.leap_tables import (
     HAZARD_CELLS,
     LARGEST_NORMAL,
@@ -37,12 +37,6 @@ from mimolink._physics.walk.readings import ScaledQuery
 
 FORGETTING_TIME = 3.5
 """After which the azimuth is uniform, to 7e-6: its slowest mode decays at the rate 3.39."""
-LEAPS_TO_AN_EVENT = 4.0
-"""In shear, at least so many leaps lead up to anything that is seen."""
-_UNMIXED_LEAP = 0.125
-"""A longer one leaves most of the spread to the cubic, whose fifth cumulant is not exact."""
-_MIXED_AGE = 20.0
-"""From this age on, that cumulant is too small to show."""
 
 _RUNG_SHIFT = 23 - RUNG_BITS
 _FIRST_RUNG = int(np.float32(leap_tables.SHORTEST_LEAP).view(np.uint32)) >> _RUNG_SHIFT
@@ -67,8 +61,9 @@ def plan(scene: ScaledDuct, query: ScaledQuery, batch: Batch, at: int) -> Lanes:
     event_age = age + free_time
     longest = free_time
     if scene.flow.shear:
-        mixed = event_age * (1 / _MIXED_AGE)
-        allowed = least(event_age * (1 / LEAPS_TO_AN_EVENT), most(mixed * mixed, _UNMIXED_LEAP))
+        limits = scene.limits
+        mixed = event_age * (1 / limits.mixed_age)
+        allowed = least(event_age * limits.leap_share, most(mixed * mixed, limits.unmixed_leap))
         longest = least(longest, allowed)
     on_the_ladder = (view(convert(longest, np.float32), np.uint32) >> _RUNG_SHIFT) << _RUNG_SHIFT
     duration = convert(view(on_the_ladder, np.float32), age)
@@ -88,9 +83,11 @@ def plan(scene: ScaledDuct, query: ScaledQuery, batch: Batch, at: int) -> Lanes:
 
 @inlined
 def draw(batch: Batch, at: int) -> None:
-    """The two normal numbers, from the next word of each stream."""
+    """The two normal numbers and the new azimuth, from the next word of each stream."""
     like = load(batch.scratch, at)
-    across, along = variates.normal_pair(scramble(load(batch.streams, at) + STRIDE))
+    word = scramble(load(batch.streams, at) + STRIDE)
+    across, along = variates.normal_pair(word)
+    store(batch.scratch, rows.AZIMUTH + at, convert(variates.split(word)[2] >> 8, like))
     store(batch.scratch, rows.NORMALS + at, convert(across, like))
     store(batch.scratch, rows.NORMALS + POOL + at, convert(along, like))
 
@@ -126,8 +123,7 @@ def land(scene: ScaledDuct, batch: Batch, at: int) -> None:
     clocks = batch.clocks
     duration = load(batch.scratch, rows.LEAP + at)
     leaps = duration > 0
-    stream = load(batch.streams, at)
-    store(batch.streams, at, where(leaps, stream + STRIDE, stream))
+    streams.advance(batch, at, leaps, STRIDE)
     surface = convert(rows.FREE, duration)
     if scene.leaps_leak:
         duration, surface = _leak(scene, batch, at, duration)
@@ -135,8 +131,8 @@ def land(scene: ScaledDuct, batch: Batch, at: int) -> None:
     x = load(batch.scratch, rows.NEW_X + at)
     y = convert(0, x)
     if scene.tracks_azimuth:
-        spare_bits = variates.split(scramble(stream + STRIDE))[2] >> 8
-        unit_x, unit_y = variates.on_circle(spare_bits, convert(1, np.float32))
+        bits = convert(load(batch.scratch, rows.AZIMUTH + at), np.uint32)
+        unit_x, unit_y = variates.on_circle(bits, convert(1, np.float32))
         y = x * convert(unit_y, x)
         x = x * convert(unit_x, x)
     store(places, rows.X + at, where(leaps, x, load(places, rows.X + at)))

@@ -39,6 +39,8 @@ DURATION = _SCRATCH[3]
 NORMALS = _SCRATCH[4]
 """Four rows."""
 EXPONENTIAL = _SCRATCH[8]
+AZIMUTH = EXPONENTIAL
+"""A leap has sixteen random bits for that in its place."""
 NEW_X, NEW_Y, DZ = _SCRATCH[9:12]
 NEW_SURFACE = _SCRATCH[12]
 END, SPAN, LOCAL_TIME, HEIGHT = _SCRATCH[13:17]

@@ -15,6 +15,7 @@ from mimolink._compiled.lanes import (
 )
 from mimolink._physics.walk import variates
 from mimolink._physics.walk.duct import bodies, rows, scaled, streams
+from mimolink._physics.walk.duct.leap_tables import SHORTEST_LEAP
 from mimolink._physics.walk.duct.leaps import FORGETTING_TIME
 from mimolink._physics.walk.duct.reach import time_across, time_to
 from mimolink._physics.walk.duct.scaled import ScaledDuct
@@ -144,8 +145,7 @@ def finish(scene: ScaledDuct, query: ScaledQuery, batch: Batch, at: int) -> None
     x = where(waits, load(places, rows.X + at), load(scratch, rows.NEW_X + at))
     y = where(waits, load(places, rows.Y + at), load(scratch, rows.NEW_Y + at))
     store_rows(places, rows.X + at, (x, y, load(places, rows.AGE + at) + elapsed, surface))
-    stream = load(batch.streams, at)
-    store(batch.streams, at, where(waits, stream, stream + streams.STEP))
+    streams.advance(batch, at, load(scratch, rows.LEAP + at) < SHORTEST_LEAP, streams.STEP)
 
     clock = load(clocks, CLOCK + at)
     due = load(clocks, DUE + at)
