@@ -42,6 +42,20 @@ def plain_word(value: object) -> object:
     return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
 
 
+def slots_or_word(given: object, word: str, what: str, most: int) -> int | str:
+    """A whole number from 0 to `most`, or the one `word` that may stand for it."""
+    if plain_word(given) == word:
+        return word
+    refusal = InputError(f'expected "{word}" or {what} from 0 to {most:,}, got {given!r:.60}.')
+    try:
+        slots = to_whole(given)
+    except InputError:
+        raise refusal from None
+    if not 0 <= slots <= most:
+        raise refusal
+    return slots
+
+
 Word = BeforeValidator(plain_word)
 Whole = Annotated[int, BeforeValidator(to_whole)]
 Number = Annotated[float, quantity("")]

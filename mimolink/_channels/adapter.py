@@ -19,8 +19,7 @@ import numpy as np
 from mimolink._base import limits
 from mimolink._base.arrays import Floats, Ints
 from mimolink._base.errors import InputError, RunError, naming, warn
-from mimolink._base.settings import Settings, inherits, plain_word, start_component
-from mimolink._base.units import to_whole
+from mimolink._base.settings import Settings, inherits, plain_word, slots_or_word, start_component
 from mimolink._channels.mean_response import MeanResponse, taps_of_curve
 from mimolink._physics.dependence import require_linear
 from mimolink._physics.scene import Scene
@@ -232,18 +231,7 @@ class ChannelAdapter:
 
 
 def checked_memory(value: object) -> int | str:
-    if plain_word(value) == "full":
-        return "full"
-    refusal = InputError(
-        f'expected "full" or a number of past slots from 0 to {limits.MEMORY:,}, got {value!r}.'
-    )
-    try:
-        slots = to_whole(value)
-    except InputError:
-        raise refusal from None
-    if not 0 <= slots <= limits.MEMORY:
-        raise refusal
-    return slots
+    return slots_or_word(value, "full", "a number of past slots", limits.MEMORY)
 
 
 def remembered_slots(memory: int | str, slots: int) -> int:

@@ -11,6 +11,7 @@ from mimolink._modem.interfaces import LinkInfo, known_response
 from mimolink._modem.late_reading import NEAR_THE_PEAK, lags_of, own_pulses, read_late
 from mimolink._modem.pairing import own_receivers
 from mimolink._modem.sequence.dfe import DfeDetector
+from mimolink._modem.sequence.stream_delays import renumbered
 from mimolink._modem.sequence.trellis_model import Search
 from mimolink._modem.threshold.paper_detectors import AdaptiveDetector
 from mimolink._modem.threshold.weights import FAINTEST_TAP, link_model
@@ -86,9 +87,12 @@ def _needs_the_exact_law(rates: QuickRates) -> bool:
 
 def _feedback_rate(link: LinkInfo) -> float:
     """Of `dfe`'s worst stream, if no wrong decision is fed back."""
-    from mimolink._modem.sequence.front_end import front_ends
+    from mimolink._modem.sequence.front_end import front_ends, worthwhile_delays
 
-    distances = front_ends(on_columns(link, by_sample=True), Search())[-1].distances
+    flat = on_columns(link, by_sample=True)
+    if (delays := worthwhile_delays(flat, Search())).any():
+        flat = renumbered(flat, delays)
+    distances = front_ends(flat, Search())[-1].distances
     return math.erfc(distances.min() / math.sqrt(8)) / 2
 
 

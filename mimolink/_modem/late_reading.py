@@ -10,8 +10,7 @@ from pydantic import BeforeValidator
 from mimolink._base import limits
 from mimolink._base.arrays import Floats, Ints
 from mimolink._base.errors import InputError, warn
-from mimolink._base.settings import plain_word
-from mimolink._base.units import to_whole
+from mimolink._base.settings import slots_or_word
 from mimolink._modem.interfaces import (
     Decider,
     Decisions,
@@ -30,18 +29,7 @@ NEAR_THE_PEAK = 0.8
 
 
 def _lag(given: object) -> int | str:
-    if plain_word(given) == "peak":
-        return "peak"
-    refusal = InputError(
-        f'expected "peak" or a number of slots from 0 to {limits.LAG:,}, got {given!r:.60}.'
-    )
-    try:
-        slots = to_whole(given)
-    except InputError:
-        raise refusal from None
-    if not 0 <= slots <= limits.LAG:
-        raise refusal
-    return slots
+    return slots_or_word(given, "peak", "a number of slots", limits.LAG)
 
 
 Lag = Annotated[int | Literal["peak"], BeforeValidator(_lag)]
@@ -52,7 +40,7 @@ def own_pulses(link: LinkInfo, taps: Taps, samples: int = 1) -> Floats:
 
     The receiver has `samples` rows, from the one that `link.pairs` names, and they are summed.
     """
-    heard = taps.first(min(taps.memory, link._longest_wait) + 1)
+    heard = taps.through(link._longest_wait)
     rows = np.array(_first_rows(link, samples))[:, None] + np.arange(samples)
     return np.asarray(heard[:, rows, np.arange(link.transmitters)[:, None]].sum(axis=2))
 
@@ -68,7 +56,7 @@ def lags_of(link: LinkInfo, lag: Lag | None, samples: int = 1) -> Ints:
     if lag != "peak":
         return np.full(link.receivers, lag or 0)
     taps = known_response(link)
-    heard = taps.first(min(taps.memory, link._longest_wait) + 1)
+    heard = taps.through(link._longest_wait)
     lags: Ints = heard.max(axis=2).argmax(axis=0)
     peaks = own_pulses(link, taps, samples).argmax(axis=0)
     for first, peak in zip(_first_rows(link, samples), peaks, strict=True):

@@ -37,7 +37,7 @@ def paired_by_signal(link: LinkInfo, lag: int | None) -> tuple[int, ...] | None:
     """
     if link.pairs is None or link.receivers == 1 or (outline := outline_of(link)) is None:
         return link.pairs
-    taps = outline.first(min(outline.memory, link._longest_wait) + 1)
+    taps = outline.through(link._longest_wait)
     species = max(len(link.species), 1)
     taps = taps.reshape(len(taps), link.receivers, species * link.samples, -1, species)
     means = link.molecules * taps[..., table_of(link).used_species].sum(axis=(2, 4))

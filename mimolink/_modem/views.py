@@ -124,6 +124,7 @@ class _OnColumns:
         self.patience = getattr(decider, "patience", 0)
         self.latency = getattr(decider, "latency", 0)
         self.lags = getattr(decider, "lags", None)
+        self.sooner = getattr(decider, "sooner", 0)
 
     def decide(self, readings: Readings) -> Decisions:
         counts = readings.waveforms if self._by_sample else readings.values

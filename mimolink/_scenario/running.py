@@ -250,7 +250,9 @@ def _opening(scenario: Scenario, wiring: Wiring, log_slots: float) -> Event:
         by_column = getattr(wiring.decider, "lags", None)
         if by_column is not None and "detector" not in resolved.own_components:
             # A receiver has a column for each species and sample. The first stands for them all.
-            lags[transmitters] = by_column.reshape(len(receivers), -1)[own, 0]
+            at_receivers = by_column.reshape(len(receivers), -1)[own, 0]
+            sooner = np.repeat(getattr(wiring.decider, "sooner", 0), wiring.frame.table.nozzles)
+            lags[transmitters] = np.maximum(at_receivers - np.resize(sooner, len(own)), 0)
         if lags.any() and isinstance(wiring.world, CountingWorld):
             by_sender = np.zeros_like(lags)
             by_sender[senders] = lags[transmitters]

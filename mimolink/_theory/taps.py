@@ -109,6 +109,10 @@ class Taps:
         padded = np.concatenate([self.heights, np.zeros_like(self.mass[:1])])
         return padded[bins]
 
+    def through(self, lag: int) -> Floats:
+        """Those up to this lag, or to the memory if that is less: [lag, receiver, transmitter]."""
+        return self.first(min(self.memory, lag) + 1)
+
     def around(self, shifts: Ints, begin: int, end: int) -> Floats:
         """The lags from `begin` up to `end`, counted from each receiver's shift.
 

@@ -9,6 +9,7 @@ from mimolink._base.arrays import Floats, Ints
 from mimolink._base.blas import one_blas_thread
 from mimolink._modem.interfaces import LinkInfo, known_response, table_of
 from mimolink._modem.sequence.feedforward import filtered, mmse_weights
+from mimolink._modem.sequence.stream_delays import renumbered, stream_delays
 from mimolink._modem.sequence.symbol_response import (
     ROUNDING_VARIANCE,
     SymbolResponse,
@@ -59,7 +60,7 @@ def front_ends(link: LinkInfo, search: Search) -> list[FrontEnd]:
     taps = known_response(link)
     on_off = as_on_off(link)
     length = table_of(link).slots
-    reachable = taps.first(min(taps.memory, link._longest_wait) + 1)
+    reachable = taps.through(link._longest_wait)
     noise = _steady_variance(on_off, taps)
 
     def response_from(shifts: Ints, fewest_lags: int) -> SymbolResponse:
@@ -87,6 +88,16 @@ def front_ends(link: LinkInfo, search: Search) -> list[FrontEnd]:
     if _log_error(distances) >= to_beat:
         return [counts]
     return [counts, FrontEnd(onsets, weights, response, distances, peaks)]
+
+
+def worthwhile_delays(link: LinkInfo, search: Search) -> Ints:
+    """`stream_delays` if renumbering by them parts the symbols clearly better, and else zeros."""
+    delays = stream_delays(link)
+    if not delays.any():
+        return delays
+    both = (link, renumbered(link, delays))
+    plain, shifted = (_log_error(front_ends(one, search)[-1].distances) for one in both)
+    return delays * (shifted < plain - _LEAST_GAIN)
 
 
 def _filter_span(link: LinkInfo, taps: Floats, noise: Floats) -> tuple[Ints, int]:

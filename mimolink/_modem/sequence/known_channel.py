@@ -5,10 +5,18 @@ import math
 import numpy as np
 
 from mimolink._base.arrays import Floats
-from mimolink._modem.interfaces import Decisions, LinkInfo, Readings, known_response, table_of
+from mimolink._modem.interfaces import (
+    Decider,
+    Decisions,
+    LinkInfo,
+    Readings,
+    known_response,
+    table_of,
+)
 from mimolink._modem.sequence.feedforward import Feedforward, for_sequences
-from mimolink._modem.sequence.front_end import FrontEnd, front_ends
+from mimolink._modem.sequence.front_end import FrontEnd, front_ends, worthwhile_delays
 from mimolink._modem.sequence.overload_kernel import overload_terms
+from mimolink._modem.sequence.stream_delays import RenumberingDecider
 from mimolink._modem.sequence.symbol_response import SymbolResponse
 from mimolink._modem.sequence.trellis import Trellis, by_step
 from mimolink._modem.sequence.trellis_model import Search, TrellisModel
@@ -20,7 +28,15 @@ _SKEWED = 0.05
 _LARGEST_TAP = 1 - 1e-6
 
 
-def start_knowing(link: LinkInfo, search: Search) -> "KnownChannelDecider":
+def start_knowing(link: LinkInfo, search: Search) -> Decider:
+    """With the streams renumbered, where their pulses come so far apart that it pays."""
+    delays = worthwhile_delays(link, search)
+    if delays.any():
+        return RenumberingDecider(lambda shifted: _start(shifted, search), link, delays)
+    return _start(link, search)
+
+
+def _start(link: LinkInfo, search: Search) -> "KnownChannelDecider":
     """Behind the better front end: by a trial for decision feedback, and else by distance."""
 
     def start(link: LinkInfo, front: FrontEnd) -> KnownChannelDecider:

@@ -19,7 +19,7 @@ from mimolink._modem.interfaces import Decider, Decisions, LinkInfo, Readings, o
 from mimolink._modem.late_reading import LateDecider
 from mimolink._modem.modulation.symbol_table import SymbolTable
 from mimolink._modem.sequence.adaptive_search import AdaptiveSearch, compile_kernels, separation
-from mimolink._modem.sequence.front_end import front_ends
+from mimolink._modem.sequence.front_end import front_ends, worthwhile_delays
 from mimolink._modem.sequence.trellis_model import Search
 from mimolink._modem.views import Aligner, as_on_off, slot_shares
 
@@ -47,7 +47,7 @@ def start_learning(link: LinkInfo, search: Search) -> Decider:
     if (outline := outline_of(link)) is None:
         return decider
     _warn_if_knowing_does_better(replace(link, _response=lambda: outline))
-    heights = outline.first(min(outline.memory, link._longest_wait) + 1).max(axis=2)
+    heights = outline.through(link._longest_wait).max(axis=2)
     peaks = heights.argmax(axis=0)
     if peaks.max() <= _PROMPT_PEAK:
         return decider
@@ -57,12 +57,14 @@ def start_learning(link: LinkInfo, search: Search) -> Decider:
 
 
 def _warn_if_knowing_does_better(link: LinkInfo) -> None:
-    """What is learned has neither a feedforward filter nor the law of few molecules."""
+    """Learning lacks renumbered streams, a feedforward filter and the law of few molecules."""
     fronts = front_ends(link, Search())
     counts = fronts[0]
     if counts.distances.min() > _FAR_APART:
         return
-    if len(fronts) > 1 and (counts.response.is_still_rising or counts.shifts.any()):
+    if worthwhile_delays(link, Search()).any():
+        cause = "The transmitters' pulses come slots apart"
+    elif len(fronts) > 1 and (counts.response.is_still_rising or counts.shifts.any()):
         cause = "The pulse rises over several slots"
     elif link.noise < 1 and counts.response.variance_of_a_zero.min() < _FEW_MOLECULES:
         cause = "Few molecules arrive"
