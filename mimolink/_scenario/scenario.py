@@ -15,7 +15,7 @@ from mimolink._measured.measured_channel import MeasuredChannel
 from mimolink._modem.sequence.dfe import DfeDetector
 from mimolink._modem.sequence.viterbi import waveform_detector
 from mimolink._modem.threshold.paper_detectors import AdaptiveDetector
-from mimolink._physics.dependence import dependence_of
+from mimolink._physics.extensions import extension_of
 from mimolink._physics.medium import Medium
 from mimolink._physics.surfaces import scene_lists
 from mimolink._scenario import kinds
@@ -69,7 +69,7 @@ class Scenario(Settings):
         The slot, the release and the payload. Only curves, walks and fits do without it.
     channel : str, dict, built-in channel, Channel or ResponseChannel, default None
         "fitted", "exact", "particle", "taps", "tabletop" or "measured". Without it, "exact", or
-        "particle" where molecules depend on one another or on time.
+        "particle" for a vessel, a release or a chemistry that the exact solver does not serve.
     receiver : Receiver or dict, default None
         Without it, one sample a slot and no noise.
     detector : str, dict, built-in detector or Detector, default None
@@ -195,11 +195,21 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if "channel" not in self.model_fields_set and dependence_of(resolve(self).scene):
-            # Still unset, so that a copy with a linear response has the exact channel again.
+        if "channel" not in self.model_fields_set and _needs_particles(resolve(self)):
+            # Still unset, so that a copy which the solver serves has the exact channel again.
             self.__dict__["channel"] = ParticleChannel()
         require_consistency(resolve(self))
         return self
+
+
+def _needs_particles(resolved: ResolvedScenario) -> bool:
+    """Among points, spheres and walls, the exact channel stays and says what it lacks."""
+    if not extension_of(resolved.scene):
+        return False
+    from mimolink._channels.curves import solver_serves
+
+    scenes = map(resolved.scene_of, range(len(resolved.species_names)))
+    return not all(map(solver_serves, scenes))
 
 
 def resolve(scenario: Scenario) -> ResolvedScenario:

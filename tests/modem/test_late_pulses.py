@@ -335,7 +335,7 @@ def test_an_explanation_shows_the_reading_at_the_pulse(detector):
     for slot, link, lag in ((1, 0, 3), (3, 1, 9)):
         why = events.explain(slot, link)
         assert (why.lag, why.bit) == (lag, 1)
-        assert why.reading == why.isi[link] == pytest.approx(300, abs=5 * np.sqrt(300))
+        assert why.reading == why.desired == pytest.approx(300, abs=5 * np.sqrt(300))
         assert f"{lag} slot(s) later" in repr(why)
     assert events.explain(0, 0).reading == 0
 
@@ -345,3 +345,4 @@ def test_a_stored_log_with_lags_opens():
     why = events.explain(1)
     assert (why.lag, why.bit) == (3, 1)
     assert why.reading > 200
+    assert "with its ISI" in repr(why)  # this log does not tell the symbol's own molecules
