@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from mimolink._base.arrays import Floats
 from mimolink._channels.counting import DrawnChannel
+from mimolink._physics.extensions import extension_of
 from mimolink._physics.scene import Scene
 
 
@@ -36,11 +37,13 @@ class ExactChannel(DrawnChannel):
 
     def fractions(self, scene: Scene, times: Floats) -> Floats:
         """F_ij(t), the share absorbed by each time: [time, receiver, transmitter]."""
-        from mimolink._channels.exact_response import exact_fractions
+        return self._product_fractions(scene, times, None)
 
-        return exact_fractions(scene, times)
+    def _product_fractions(self, scene: Scene, times: Floats, product: int | None) -> Floats:
+        """Whether a vessel converges shows only in solving it. If not, a walk stands in."""
+        from mimolink._channels.curves import Recipe, curves, solver_serves
+        from mimolink._channels.exact_response import exact_response
 
-    def _product_fractions(self, scene: Scene, times: Floats, product: int) -> Floats:
-        from mimolink._channels.curves import Recipe, curves
-
-        return curves(scene, times, Recipe(method="exact"), product=product)[0]
+        if extension_of(scene) and solver_serves(scene):
+            return curves(scene, times, Recipe(method="best", threads=1), product)[0]
+        return exact_response(scene, times, product=product)[0]

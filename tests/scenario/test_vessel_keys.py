@@ -1,4 +1,4 @@
-"""The keys of ducts, regions, releases, binding and reactions: what they mean, and their refusals."""
+"""The keys of ducts, regions, releases, binding and reactions, and their refusals."""
 
 import numpy as np
 import pytest
@@ -21,13 +21,22 @@ def scenario(receivers, transmitters=([0, 0, 0],), flow=(0, 0, 0), surroundings=
 
 def test_every_kind_comes_back_from_its_keys_and_from_its_tables():
     given = scenario(
-        [PLANE, RING | {"reactivity": 3, "unbinding": "2 /s"}, BOX, {"span": [8, 1], "surface": "passive"},
-         SPHERE | {"sectors": [[1, 0, 0], [0, -2, 0]]}],
-        [[0, 0, 0], {"span": [0, 0], "delay": "5 ms"}, {"box": [[0, 0, 0], [1, 1, 0]], "duration": 2},
-         ml.Sphere(center=(0, 1, 0), radius=2)],
+        [
+            PLANE,
+            RING | {"reactivity": 3, "unbinding": "2 /s"},
+            BOX,
+            {"span": [8, 1], "surface": "passive"},
+            SPHERE | {"sectors": [[1, 0, 0], [0, -2, 0]]},
+        ],
+        [
+            [0, 0, 0],
+            {"span": [0, 0], "delay": "5 ms"},
+            {"box": [[0, 0, 0], [1, 1, 0]], "duration": 2},
+            ml.Sphere(center=(0, 1, 0), radius=2),
+        ],
         flow=(10, 0, 0),
         surroundings={"duct": {"radius": "0.003 mm", "profile": "Plug", "reactivity": 1}},
-    )  # fmt: skip
+    )
     scene = given.geometry._scene()
     assert [surface.shape.name for surface in scene.surfaces] == [
         *("plane", "ring", "box", "stretch", "sector", "sector", "cylinder")

@@ -5,6 +5,7 @@ const data = JSON.parse(byId("data").textContent);
 const unpacked = (text) => new Int16Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 const paths = unpacked(data.paths);
 const takenAt = unpacked(data.takenAt);
+const speciesSeen = unpacked(data.speciesSeen);
 const GONE = -32768;
 const MOST_LABELS = 16;
 const FRAME_MS = 70;
@@ -72,7 +73,8 @@ function drawMolecules(frame) {
     const steps = (isTaken ? takenAt : paths).subarray(start, start + 3);
     if (steps[0] === GONE) continue;
     const source = Math.floor((molecule * data.sources.length) / molecules);
-    pen.fillStyle = data.colours[source % data.colours.length];
+    const kind = data.species.length ? Math.max(speciesSeen[frame * molecules + molecule], 0) : source;
+    pen.fillStyle = isTaken && data.species.length ? "#ffffff" : data.colours[kind % data.colours.length];
     pen.strokeStyle = "#1c2128";
     circle(onScreen(Array.from(steps, (step) => step * data.step)), isTaken ? 2 : 1.4);
     pen.fill();
@@ -120,13 +122,16 @@ function drawLabels() {
 function showCounts(frame) {
   const taken = data.surfaces.map(() => 0);
   data.takenIn.forEach((when, molecule) => when <= frame && taken[data.takenBy[molecule]]++);
-  const rows = [["released", molecules], ["in the fluid", data.free[frame]]];
+  const rows = [["released", molecules], [data.unbinds ? "in the fluid, or bound" : "in the fluid", data.free[frame]]];
+  const present = speciesSeen.subarray(frame * molecules, (frame + 1) * molecules);
+  data.species.forEach((name, number) => rows.push([`of those, ${name}`, present.filter((one) => one === number).length]));
   data.surfaces.forEach(({ name, kind, inside }, number) => {
     if (kind === "passive") rows.push([`inside ${name} (passive)`, inside[frame]]);
-    else if (kind !== "reflects") rows.push([`${name} (${kind})`, taken[number]]);
+    else if (kind === "unbinds" && inside.length) rows.push([`bound to ${name}`, inside[frame]]);
+    else if (kind !== "reflects" && kind !== "unbinds") rows.push([`${name} (${kind})`, taken[number]]);
   });
   const decayed = molecules - data.free[frame] - taken.reduce((sum, count) => sum + count);
-  if (decayed) rows.push(["decayed", decayed]);
+  if (decayed) rows.push([data.times[frame] < data.releasedBy ? "still to come, or decayed" : "decayed", decayed]);
   byId("counts").replaceChildren(
     ...rows.map(([name, count]) => {
       const row = document.createElement("tr");

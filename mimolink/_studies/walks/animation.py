@@ -19,7 +19,7 @@ from mimolink._physics.outlines import (
     source_outlines,
     stretch_across,
 )
-from mimolink._physics.scene import Scene, Surface
+from mimolink._physics.scene import Reading, Scene, Surface
 from mimolink._physics.shapes.shape import Outline
 from mimolink._studies.walks.tracks import track
 
@@ -75,15 +75,21 @@ def animation_page(scene: Scene, until: float, seed: int) -> str:
     frame = _Frame.around(scene, outlines + volumes)
 
     surfaces = []
-    for surface, name, outline in zip(scene.surfaces, scene.surface_names, outlines, strict=True):
+    for number, (surface, name) in enumerate(zip(scene.surfaces, scene.surface_names, strict=True)):
         shown: dict[str, Any] = {"name": name, "kind": _kind(surface), "inside": []}
-        if surface.is_passive:
-            shown["inside"] = (surface.shape.distance(found.paths) < 0).sum(axis=(1, 2)).tolist()
-        surfaces.append(shown | frame.drawn(outline, surface.shape.is_solid))
+        if surface.reading is Reading.HELD:
+            shown["inside"] = found.held[:, number].tolist()
+        surfaces.append(shown | frame.drawn(outlines[number], surface.shape.is_solid))
     data = {
         "times": times.tolist(),
         "reach": frame.reach,
         "stretch": frame.stretch,
+        "releasedBy": max(source.delay + source.duration for source in scene.sources),
+        "unbinds": any(surface.unbinding for surface in scene.surfaces),
+        "species": [one.species for one in scene.chemistry.scenes] if scene.chemistry else [],
+        "speciesSeen": base64.b64encode(
+            found.path_species.astype("<i2").tobytes() if scene.chemistry else b""
+        ).decode(),
         "isDuct": scene.duct is not None,
         "step": _RANGE / 2**15,
         "colours": list(COLORS),
@@ -105,5 +111,7 @@ def animation_page(scene: Scene, until: float, seed: int) -> str:
 
 
 def _kind(surface: Surface) -> str:
+    if surface.unbinding:
+        return "unbinds"
     words = {"passive": "passive", "reflecting": "reflects", "absorbing": "absorbs"}
     return words.get(surface.kind, f"k = {surface.reactivity:g} µm/s")

@@ -20,6 +20,8 @@ class Tracks(NamedTuple):
     paths: Floats
     species: Array
     path_species: Array
+    held: Array
+    """[time, receiver]: how many of them all it holds, inside it or bound."""
 
 
 def track(
@@ -41,6 +43,7 @@ def track(
     paths = np.full((len(moments), releases.total, 3), np.nan)
     species = np.zeros(releases.total, np.int16)
     path_species = np.full(paths.shape[:2], -1, np.int16)
+    held = np.zeros((len(moments), len(scene.radii)), np.int64)
 
     def absorbed(news: Absorptions) -> None:
         part = slice(news.first, news.first + len(news.time))
@@ -51,6 +54,8 @@ def track(
 
     def seen(news: Observations) -> None:
         paths[news.reading, news.molecule] = news.position
+        is_held = news.receiver >= 0
+        np.add.at(held, (news.reading[is_held], news.receiver[is_held]), 1)
         path_species[news.reading, news.molecule] = news.species if scene.chemistry else 0
 
     query = Query(horizon=until, times=moments, everywhere=True, hit_points=True)
@@ -65,4 +70,5 @@ def track(
         paths.reshape(len(times), *shape, 3),
         np.where(surface >= 0, species, -1).reshape(shape),
         path_species[order].reshape(len(times), *shape),
+        held[order],
     )
