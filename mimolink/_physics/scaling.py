@@ -22,7 +22,10 @@ class Units(NamedTuple):
     """L²/D"""
 
     def to_scene(self, points: Array) -> Floats:
-        found: Floats = self.origin + self.size * (points @ self.axes)
+        found: Floats = points @ self.axes
+        found *= self.size
+        for axis in range(3):  # NumPy is slow to broadcast along so short an axis
+            found[..., axis] += self.origin[axis]
         return found
 
     def from_scene(self, points: Floats) -> Floats:

@@ -121,9 +121,9 @@ def at_receivers(scene: Scene, absorptions: Absorptions) -> tuple[NDArray[np.int
     """Each molecule's receiver and time, with −1 and inf unless that counts arrivals."""
     if scene.has_only_absorbing_spheres:
         return absorptions.surface, absorptions.time
-    counts_arrivals = np.zeros(len(scene.surface_names) + 1, bool)  # the last is for none
-    counts_arrivals[: len(scene.radii)] = ~scene.counts_held
-    is_lost = ~counts_arrivals[absorptions.surface]
+    is_lost = absorptions.surface >= len(scene.radii)
+    for receiver in np.flatnonzero(scene.counts_held & ~scene.passive).tolist():
+        is_lost |= absorptions.surface == receiver
     return np.where(is_lost, -1, absorptions.surface), np.where(is_lost, np.inf, absorptions.time)
 
 
@@ -175,13 +175,11 @@ def absorbed_fractions(
     def count_held(observations: Observations) -> None:
         if scene.chemistry:
             observations = observations.rows(observations.species == product)
-        _add_runs(
-            observations.molecule // molecules,
-            observations.reading,
-            observations.receiver,
-            observations.run,
-            gains,
-        )
+        source = observations.molecule // molecules
+        columns = (source, observations.reading, observations.receiver, observations.run)
+        # In one layout, so that the kernel is compiled once.
+        source, reading, receiver, run = (np.ascontiguousarray(c, np.int64) for c in columns)
+        _add_runs(source, reading, receiver, run, gains)
 
     observed_at = edges if scene.counts_held.any() else edges[:0]
     follow_releases(

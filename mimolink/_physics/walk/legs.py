@@ -32,6 +32,8 @@ from mimolink._physics.walk.transitions import Rules, Stays, end_legs, set_stops
 
 MOST_LEGS = 2**16
 """Of one molecule."""
+_SHORT_STAYS = 32
+"""With fewer in a wait, a walk could merge none."""
 
 
 def follow_in_legs(
@@ -58,6 +60,7 @@ class _Lives:
         self._reacts = scene.chemistry is not None
         self._species = species_of(scene)
         self._rules = _rules(scene, query)
+        self._queries = {kind: self._query_of(kind) for kind in self._species.reached}
         count = len(molecules)
         self._ends = Absorptions(
             molecules.start,
@@ -121,21 +124,26 @@ class _Lives:
 
         scene = self._species.scenes[kind]
         reporter = Reporter(ends.append, report_observed, lambda _: None)
-        follow = self._walk(scene, Releases.resuming(scene, starts), self._query_of(kind), reporter)
+        follow = self._walk(scene, Releases.resuming(scene, starts), self._queries[kind], reporter)
         yield from follow(range(len(numbers)))
         return ends[0]
 
     def _query_of(self, kind: int) -> Query:
         species = self._species
         later = np.flatnonzero(species.leads_to[kind] & species.rates[kind].any())
-        lets_go = bool(self._rules.unbinding.any())
+        query = self._query
+        # Where each molecule is looked at, its last binding before the horizon matters too.
+        merges = not query.everywhere and _has_short_stays(
+            query, float(self._rules.unbinding.max())
+        )
+        if not (merges or query.everywhere or species.scenes[kind].passive.any()):
+            query = replace(query, times=query.times[:0], period=0.0)  # nothing reads a free one
         return replace(
-            self._query,
+            query,
             hit_points=True,
             fine_points=True,
             later_diffusions=tuple(species.scenes[number].diffusion for number in later),
-            # Where each molecule is looked at, its last binding before the horizon matters too.
-            merges_stays=lets_go and not self._query.everywhere,
+            merges_stays=merges,
         )
 
     def _report(self, stays: Stays, legs: Absorptions) -> None:
@@ -151,6 +159,17 @@ class _Lives:
         molecule = number + self._molecules.start
         species = species[: len(leg) * self._reacts]
         self._reporter.observed(Observations(molecule, reading, receiver, position, species, run))
+
+
+def _has_short_stays(query: Query, rate: float) -> bool:
+    """Whether many stays at this unbinding rate fit between two readings.
+
+    A link has repeating readings or none, and there the horizon must not shape the path.
+    """
+    if not rate or not len(query.times):
+        return bool(rate)
+    waits = np.diff(np.minimum([0.0, *query.times, query.period or query.horizon], NEVER))
+    return bool(waits.max() > _SHORT_STAYS / rate)
 
 
 def _rules(scene: Scene, query: Query) -> Rules:

@@ -43,6 +43,7 @@ class Batch(NamedTuple):
     """In float64 whatever the places are, since they gather many small parts."""
     indices: Ints
     streams: Array
+    """With a second row, for scratch."""
     scratch: Array
     stopped: Array
     """A bit for each lane that the scalar code must see to."""
@@ -67,7 +68,7 @@ class Batch(NamedTuple):
             places=_aligned_rows(layout.places, precision),
             clocks=_aligned_rows(layout.clocks, np.float64),
             indices=np.full(3 * POOL, -1),
-            streams=_aligned_rows(1, np.uint64),
+            streams=_aligned_rows(2, np.uint64),
             scratch=_aligned_rows(layout.scratch, precision),
             stopped=np.full(POOL // 64, 2**64 - 1, np.uint64),
             counters=np.array([min(POOL, molecules), 0, 0, 0]),

@@ -4,12 +4,15 @@ A whole move is one long chain of roots and divisions. Cut into passes, the proc
 several sets of lanes at once. `moves` has the mathematics and the symbols.
 """
 
+import numpy as np
+
 from mimolink._base.arrays import Array
 from mimolink._compiled.draws import STRIDE, scramble
 from mimolink._compiled.lanes import (
     WIDTH,
     Lanes,
     convert,
+    highest_bit,
     inlined,
     least,
     load,
@@ -30,12 +33,17 @@ from mimolink._physics.walk.pool import CLOCK, DEADLINE, DUE, Batch, stop_unless
 from mimolink._physics.walk.readings import ScaledQuery
 
 # The scratch rows, as offsets. A patch takes five, and a displacement three.
-_ROWS = range(0, LAYOUT.scratch * POOL, POOL)
+_PACKED = LAYOUT.scratch // 2 * POOL
+"""The start of a second set of them, in which the lanes that are absorbed lie side by side."""
+_ROWS = range(0, _PACKED, POOL)
 _PATCH = _ROWS[0]
 _MOVE = _ROWS[5]
 _DURATION, _REACTIVITY, _HOP_RADIUS, _TIME_LEFT = _ROWS[8:12]
 _END, _SPAN, _LOCAL_TIME, _ANGLE_FACTOR, _HEIGHT, _UNBINDING = _ROWS[12:]
 _EXPONENTIAL = _SPAN  # which is free until then
+# In the packed set, these two hold a lane's number and its threshold.
+_LANE = _HEIGHT
+_PACKED_THRESHOLD = _END
 # A step to a stop is this much longer, so that rounding does not leave it short.
 _PAST_ROUNDING = 1 + 2.0**-22
 
@@ -61,6 +69,11 @@ def move_all(scene: ScaledScene, query: ScaledQuery, batch: Batch, active: int) 
     if query.merges_stays:
         for at in range(0, active, WIDTH):
             _merge_stays(batch, at)
+    # Few lanes are absorbed in a round, but they lie in most of the sets.
+    absorbed = _pack_absorbed(batch, active)
+    for at in range(0, absorbed, WIDTH):
+        _cut_step_short(scene, query, batch, at)
+    _unpack_absorbed(query, batch.scratch, absorbed)
     for at in range(0, active, WIDTH):
         stop_unless(batch, at, _finish(scene, query, batch, at))
 
@@ -179,6 +192,69 @@ def _correct(rows: Array, at: int) -> None:
 
 
 @inlined
+def _threshold_and_spent(batch: Batch, at: int) -> tuple[Lanes, Lanes]:
+    """The reactivity × local time that a molecule could survive, and that of its step."""
+    threshold = load(batch.clocks, THRESHOLD + at)
+    spent = load(batch.scratch, _LOCAL_TIME + at) * load(batch.scratch, _REACTIVITY + at)
+    return threshold, convert(spent, threshold)
+
+
+@inlined
+def _pack_absorbed(batch: Batch, active: int) -> int:
+    """Copy the steps that end in absorption to the packed rows. Gives their number."""
+    rows = batch.scratch
+    count = 0
+    for first in range(0, active, 64):
+        bits = np.uint64(0)
+        for at in range(first, min(first + 64, active), WIDTH):
+            threshold, spent = _threshold_and_spent(batch, at)
+            bits |= pack(spent > threshold) << np.uint64(at - first)
+        while bits:
+            bit = highest_bit(bits)
+            bits ^= np.uint64(1) << np.uint64(bit)
+            lane = first + bit
+            packed = _PACKED + count
+            for row in range(_PATCH, _MOVE, POOL):
+                rows[row + packed] = rows[row + lane]
+            for row in (_DURATION, _REACTIVITY, _SPAN):
+                rows[row + packed] = rows[row + lane]
+            rows[_LANE + packed] = lane
+            rows[_PACKED_THRESHOLD + packed] = batch.clocks[THRESHOLD + lane]
+            batch.streams[POOL + count] = batch.streams[lane]
+            count += 1
+    return count
+
+
+@inlined
+def _cut_step_short(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> None:
+    """An absorbed molecule's step ends once the free path is as deep as its threshold allows."""
+    rows = batch.scratch
+    stream = load(batch.streams, POOL + at)
+    at += _PACKED
+    patch = _load_patch(rows, at)
+    duration = load(rows, _DURATION + at)
+    descent = patch.gap + load(rows, _PACKED_THRESHOLD + at) / load(rows, _REACTIVITY + at)
+    share = moves.first_passage_share(descent, load(rows, _SPAN + at), duration, stream)
+    elapsed = duration * share
+    store(rows, _DURATION + at, elapsed)
+    if query.fine_points:
+        move = moves.move_to_fine_point(patch, scene.speed, elapsed, descent, stream)
+        store_rows(rows, _MOVE + at, move)
+    elif query.hit_points:
+        store_rows(rows, _MOVE + at, moves.move_to_hit_point(patch, scene.speed, elapsed, stream))
+
+
+@inlined
+def _unpack_absorbed(query: ScaledQuery, rows: Array, count: int) -> None:
+    for packed in range(_PACKED, _PACKED + count):
+        lane = int(rows[_LANE + packed])
+        rows[_DURATION + lane] = rows[_DURATION + packed]
+        if query.hit_points:
+            for row in range(_MOVE, _DURATION, POOL):
+                rows[row + lane] = rows[row + packed]
+
+
+@inlined
 def _finish(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> Lanes:
     """Absorb or move. Gives the mask of the lanes that need nothing of the scalar code."""
     places = batch.places
@@ -186,25 +262,8 @@ def _finish(scene: ScaledScene, query: ScaledQuery, batch: Batch, at: int) -> La
     rows = batch.scratch
     move = _load_move(rows, at)
     elapsed = load(rows, _DURATION + at)
-    reactivity = load(rows, _REACTIVITY + at)
-    threshold = load(clocks, THRESHOLD + at)
-    spent = convert(load(rows, _LOCAL_TIME + at) * reactivity, threshold)
+    threshold, spent = _threshold_and_spent(batch, at)
     is_absorbed = spent > threshold
-    if pack(is_absorbed):
-        # The step ends once the free path is as deep as the threshold allows.
-        patch = _load_patch(rows, at)
-        stream = load(batch.streams, at)
-        descent = patch.gap + convert(threshold, elapsed) / reactivity
-        share = moves.first_passage_share(descent, load(rows, _SPAN + at), elapsed, stream)
-        elapsed = where(is_absorbed, elapsed * share, elapsed)
-        if query.hit_points:
-            if query.fine_points:
-                to_hit_point = moves.move_to_fine_point(
-                    patch, scene.speed, elapsed, descent, stream
-                )
-            else:
-                to_hit_point = moves.move_to_hit_point(patch, scene.speed, elapsed, stream)
-            move = moves.either(is_absorbed, to_hit_point, move)
 
     x, y, z = _load_three(places, X + at)
     x = folded(scene, 0, x + move.dx)

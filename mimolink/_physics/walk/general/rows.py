@@ -3,7 +3,7 @@
 from mimolink._physics.walk.launcher import POOL
 from mimolink._physics.walk.pool import DEADLINE, Layout
 
-LAYOUT = Layout(places=4, clocks=5, scratch=18)
+LAYOUT = Layout(places=4, clocks=5, scratch=36)
 
 X, Y, Z, SURFACE = range(0, LAYOUT.places * POOL, POOL)
 """In `places`. SURFACE is the one that has just absorbed the molecule, or −1."""
