@@ -27,6 +27,12 @@ class Sender:
     size: float = 1.0
     stretch: float = 1.0
     is_sent: bool = True
+    width: float = 1.0
+    """By which the pulse is stretched."""
+    jolt: float = 0.0
+    """The height of a spike at the pump's stroke, where the waveform is at its mean."""
+    travel: float = 0.0
+    """From that spike to the pulse."""
 
     def but(self, **changes):
         return replace(self, **changes)
@@ -36,6 +42,13 @@ def coded(number, start, **changes):
     """With a spreading code for a 0, and its complement for a 1."""
     words = (CODES[number], CODES[number].translate(str.maketrans("01", "10")))
     return Sender(start, words, **changes)
+
+
+def on_testbed(code, start, **changes):
+    """As on the salt-water testbed: a slow pulse, and a preamble that is the code in long runs."""
+    words = (code, code.translate(str.maketrans("01", "10")))
+    preamble = "".join(16 * digit for digit in code)
+    return Sender(start, words, 60, preamble, "slow-rise").but(**changes)
 
 
 def collide(senders, *, noise=0.05, per_slot=8, drift=0.0, step=0.0, saturation=0.0, seed=0):
@@ -52,12 +65,18 @@ def collide(senders, *, noise=0.05, per_slot=8, drift=0.0, step=0.0, saturation=
         sent.append(np.array(list(preamble + "".join(sender.words[s] for s in symbols)), float))
     end = max(s.start + s.stretch * len(slots) for s, slots in zip(senders, sent, strict=True)) + 15
     signal = np.zeros(int(end * FINE))
+    jolts = np.zeros(len(signal))
     for sender, slots in zip(senders, sent, strict=True):
         doses, starts = np.zeros(len(signal)), sender.start + sender.stretch * np.arange(len(slots))
         sizes = slots / slots.max() * np.exp(0.04 * rng.normal(size=len(slots)))
         doses[np.rint(starts * FINE).astype(int)] = sender.is_sent * sender.size * sizes
-        pulse = PULSES[sender.pulse](np.arange(150 * FINE) / FINE)
+        pulse = PULSES[sender.pulse](np.arange(150 * FINE) / FINE / sender.width)
         signal += fftconvolve(doses, pulse / pulse.max())[: len(signal)]
+        if sender.jolt:
+            strokes = np.roll(doses, -round(sender.travel * FINE))
+            jolts += fftconvolve(strokes, sender.jolt * np.hanning(0.8 * FINE))[: len(signal)]
+    if jolts.any():  # they grow with what is in the tube, which no linear model has
+        signal += jolts * (0.3 + 0.7 * signal / signal.mean())
     times = np.arange(0, end, 1 / per_slot)
     values = np.interp(times, np.arange(len(signal)) / FINE, signal)
     values = values / (1 + saturation * np.abs(values))

@@ -9,16 +9,17 @@ When no more are found, a packet whose preamble fits badly is removed, and the s
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mimolink._modem.doubt import rival_odds
 from mimolink._modem.estimation.cell_noise import CellNoise
-from mimolink._modem.estimation.pulse_train import PulseTrain
 from mimolink._modem.packets.packet import PacketFormat
+from mimolink._modem.packets.refinement import is_elsewhere, refined
 from mimolink._modem.packets.superposition import FoundPacket, Superposition
-from mimolink._modem.timing.preamble_search import PreambleMatch, PreambleSearch
+from mimolink._modem.timing.preamble_search import PreambleMatch, PreambleSearch, ShapeSearch
 from mimolink._modem.timing.word_rhythm import timed_by_words
 
 _LEAST_MERIT = 2.5
@@ -45,15 +46,17 @@ _LEAST_EVIDENCE = 15.0
 _MOST_MISFIT = 0.3
 """See `Superposition.preamble_misfit`. One wrong bit in thirteen gives as much."""
 _MOST_FAILURES = 2
-_FIRST_SLOTS = 48
-_GROWTH = 2.0
-"""A payload is decided in growing parts, so that its clock is known before it is needed."""
-_MOST_ROUNDS = 5
 
 
 class _Candidate(NamedTuple):
     number: int
     match: PreambleMatch
+
+    def is_new(self, others: Sequence["_Candidate"]) -> bool:
+        """Whether none of the others puts this packet within two slots of the same place."""
+        near = 2 * self.match.symbol_time
+        starts = (other.match.start for other in others if other.number == self.number)
+        return all(abs(start - self.match.start) >= near for start in starts)
 
 
 def find_packets(
@@ -72,16 +75,20 @@ def find_packets(
             report(len(forms) - len(numbers), len(forms) + 1)
             candidates = _candidates(model, forms, numbers, failed)
             rivals = _rivals(candidates, forms, model.expected_length())
+            is_clear = bool(rivals) and rivals[0].match.merit > _CLEAR_MERIT
+            by_shape = [rivals[0].number] if is_clear else numbers
+            rivals += _by_shape(model, forms, by_shape, rivals + failed)
             if not rivals:
                 break
+            number, match = rivals[0]
+            rivals += (_Candidate(number, m) for m in model.on_another_clock(forms[number], match))
             if better := _best_trial(model, forms, rivals):
                 model = better
                 continue
             failed += rivals
             # Only a packet with a clear match gets another try.
-            is_clear = rivals[0].match.merit > _CLEAR_MERIT
-            failures[rivals[0].number] += 1 if is_clear else _MOST_FAILURES
-        _iterate_to_convergence(model)
+            failures[number] += 1 if is_clear else _MOST_FAILURES
+        model = refined(model)
         misfits = {packet: model.preamble_misfit(packet) for packet in model.packets}
         worst = max(misfits, key=misfits.__getitem__, default=None)
         if worst is None or misfits[worst] <= _MOST_MISFIT:
@@ -113,27 +120,38 @@ def _candidates(
 ) -> list[_Candidate]:
     """The preamble matches of these packets that have not yet failed, the best first."""
     noise = model.noise()
-    expected = model.expected_length()
+    candidates = [
+        _Candidate(number, _timed(model, forms[number], match, noise))
+        for number in numbers
+        for match in _matches(forms[number], noise, model.per_slot)
+    ]
+    new = [each for each in candidates if each.match.merit > _LEAST_MERIT and each.is_new(failed)]
+    return sorted(new, key=lambda each: -each.match.merit)
+
+
+def _by_shape(
+    model: Superposition, forms: Sequence[PacketFormat], numbers: list[int], known: list[_Candidate]
+) -> list[_Candidate]:
+    """Where each of these preambles looks most like the residual itself, if that is a new place."""
+    residual = model.residual()
+    noise = model.noise()
     candidates = []
     for number in numbers:
         form = forms[number]
-        for match in _matches(form, noise, model.per_slot):
-            timed = timed_by_words(
-                match,
-                form.words,
-                len(form.preamble),
-                form.symbols,
-                noise,
-                model.per_slot,
-                expected,
-            )
-            is_new = not any(
-                old.number == number and abs(old.match.start - timed.start) < 2 * expected
-                for old in failed
-            )
-            if is_new and timed.merit > _LEAST_MERIT:
-                candidates.append(_Candidate(number, timed))
-    return sorted(candidates, key=lambda each: -each.match.merit)
+        mean = form.words.mean()
+        search = ShapeSearch(residual, model.is_seen, model.per_slot, form.preamble, mean)
+        for match in search.find()[:1]:
+            # Its merit takes slow noise for white, and so says nothing of how sure it is.
+            timed = _timed(model, form, replace(match, merit=_LEAST_MERIT), noise)
+            candidates.append(_Candidate(number, timed))
+    return [each for each in candidates if each.is_new(known)]
+
+
+def _timed(
+    model: Superposition, form: PacketFormat, match: PreambleMatch, noise: CellNoise
+) -> PreambleMatch:
+    clocks = model.per_slot, model.expected_length()
+    return timed_by_words(match, form.words, len(form.preamble), form.symbols, noise, *clocks)
 
 
 def _rivals(
@@ -166,65 +184,32 @@ def _best_trial(
 
     The evidence is the log of the Bayes factor for the model with the packet against that without.
     """
-    without = model.cost()
-    trials = [_with_packet(model, forms[number], number, match) for number, match in rivals]
-    evidence = np.array([without - trial.cost() for trial in trials])
-    evidence[[_is_faint(trial) for trial in trials]] = -np.inf
-    best = int(evidence.argmax())
+    trials = [model.with_packet(number, forms[number], match) for number, match in rivals]
+    costs = np.array([np.inf if _is_faint(trial) else trial.cost() for trial in trials])
+    best = int(costs.argmin())
+    evidence = min(model.cost(), _cost_without_last(trials[best])) - costs
     if evidence[best] < _LEAST_EVIDENCE:
         return None
     packet = trials[best].packets[-1]
     others = [
         gain
         for gain, other in zip(evidence, (trial.packets[-1] for trial in trials), strict=True)
-        if other.number == packet.number and not packet.agrees_with(other)
+        if other.number == packet.number and is_elsewhere(packet, other)
     ]
-    # Against it stand a false alarm, and the other trials that give this packet other bits.
+    # Against it stand a false alarm, and the other trials that put this packet elsewhere.
     odds = sum(rival_odds(evidence[best] - gain) for gain in (_SEARCH_COST, *others))
     packet.confidence = 1 / (1 + odds)
     return trials[best]
 
 
+def _cost_without_last(trial: Superposition) -> float:
+    """A trial fits the other packets further too, and that gain is no evidence for the new one."""
+    control = trial.copy_with(trial.packets[:-1])
+    if overlapping := control.overlapping(trial.packets[-1]):
+        control.refit(overlapping, control.cells_around(overlapping))
+    return control.cost()
+
+
 def _is_faint(trial: Superposition) -> bool:
     packet = trial.packets[-1]
     return packet.match.merit < _CLEAR_MERIT and trial.preamble_energy(packet) < _CLEAR_PREAMBLE
-
-
-def _with_packet(
-    model: Superposition, form: PacketFormat, number: int, match: PreambleMatch
-) -> Superposition:
-    """A copy of the model with one more packet, decided and fitted over a growing stretch."""
-    lead = int(2 * model.per_slot + 1.5 * match.width)
-    train = PulseTrain.first_guess(
-        form.undecided, match.start, match.symbol_time, match.pulse, lead
-    )
-    trial = model.copy_with(model.packets)
-    packet = FoundPacket(number, form, train, match)
-    trial.packets.append(packet)
-    overlapping = trial.overlapping(packet)
-    trial.refit([packet], trial.cells_around([packet]), follow_drift=False)
-    slots = max(len(form.preamble), _FIRST_SLOTS) + len(form.preamble)
-    while True:
-        slots = int(slots * _GROWTH)
-        is_last = slots * 1.3 >= form.slots
-        cells = trial.cells_around(
-            overlapping, np.inf if is_last else float(packet.cells_of(slots))
-        )
-        trial.decide(overlapping, cells)
-        trial.refit(overlapping if is_last else [packet], cells)
-        if is_last:
-            break
-    if trial.decide(overlapping, cells):
-        trial.refit(overlapping, cells)
-    return trial
-
-
-def _iterate_to_convergence(model: Superposition) -> None:
-    """Decide and fit all packets in turn, until the decisions stand."""
-    if not model.packets:
-        return
-    cells = model.cells_around(model.packets)
-    for _ in range(_MOST_ROUNDS):
-        model.refit(model.packets, cells)
-        if not model.decide(model.packets, cells):
-            break

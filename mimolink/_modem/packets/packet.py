@@ -52,6 +52,10 @@ class ReceivedPacket:
     """The mean length of a slot."""
     ratios: Floats
     """[symbol, bit]: ln P(1) / P(0), for the symbols that the recording reaches."""
+    chances: Floats
+    """[symbol, bit]: of an error, from the ratios and from the packet's rival readings."""
+    ambiguity: float
+    """The chance of the likeliest reading with quite other bits, such as one a word off."""
     confidence: float
     """That it is where it was found, and no chance likeness."""
     second_start: float | None

@@ -80,10 +80,13 @@ def _received(
     edges = true_edges(packet.train, model.noise(near), near.start, packet.length)
     jump = first_jump(edges[: packet.known // BLOCK + 1], length * packet.length)
     second = second_match(model, packet)
+    others = (rival for rival in packet.rivals if not packet.agrees_with(rival.ratios))
     return ReceivedPacket(
         edges=origin + width * cells,
         symbol_time=width * packet.length,
         ratios=packet.ratios,
+        chances=np.maximum(packet.error_chances(), packet.rival_chances()),
+        ambiguity=max((rival.chance for rival in others), default=0.0),
         confidence=packet.confidence,
         second_start=None if second is None else origin + width * second,
         misfit=model.preamble_misfit(packet),

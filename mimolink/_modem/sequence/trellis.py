@@ -133,23 +133,6 @@ class Trellis:
             first += count
         return ratios[not_yet_due:]
 
-    def step(self, model: TrellisModel, outputs: Floats) -> Floats:
-        """Take one symbol whose law is its own, and give the ratios that fall due.
-
-        It has no more outputs than the first model, and no more lags than the delay covers.
-        """
-        ratios = np.empty((1, self._step_bits))
-        is_due = self._steps >= self._delay
-        # The survivors hold every symbol that is felt, so none is fed back.
-        count = len(outputs)
-        feedback = self._feedback._replace(isi=np.zeros((6, 2 * count)), tolerance=np.zeros(count))
-        rows = outputs[None]
-        agreed = self._preamble[self._steps :]
-        self._set_postcursors(model)
-        law = (self._one_cost, model, self._flat)  # `_flat` serves only what is fed back
-        kernel.search(rows, rows[:0], agreed, *law, self._paths, feedback, ratios)
-        return ratios[: int(is_due)]
-
     def open_ratios(self) -> Floats:
         """The ratios, as they stand, of the symbols that are not yet due."""
         paths = self._paths

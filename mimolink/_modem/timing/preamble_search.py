@@ -100,12 +100,16 @@ class PreambleSearch:
         choices = np.zeros((2, self._places), np.int64)
         for trial, symbol_time in enumerate(self._symbol_times):
             fitted, energy = self._fit(symbol_time)
-            for kind, own in enumerate(fitted**2 * energy / 2):
+            for kind, own in enumerate(self._merits(fitted**2 * energy)):
                 better = np.flatnonzero(own > merits)
                 merits[better] = own[better]
                 sizes[better] = fitted[kind, better]
                 choices[:, better] = [[trial], [kind]]
         return merits, sizes, choices
+
+    def _merits(self, explained: Floats) -> Floats:
+        """From a² Σws², the weighted squares that a template explains."""
+        return explained / 2
 
     def _fit(self, symbol_time: float) -> tuple[Floats, Floats]:
         """a and Σws², each as [width, place]."""
@@ -127,6 +131,31 @@ class PreambleSearch:
     def _correlate(self, signal: Array, templates: Array) -> Floats:
         """[..., place], from the spectra of both."""
         return np.asarray(fft.irfft(signal * templates.conj(), self._fft_size)[..., : self._places])
+
+
+class ShapeSearch(PreambleSearch):
+    """The same search on the waveform as it is, with the noise's variance fitted at each place.
+
+    A whitener that is learned while a strong packet is still in the waveform takes out the slow
+    swings, which are most of a preamble with long runs. Here the merit is −ln(1 − ρ²) / 2 for each
+    slot, where ρ is the template's correlation with the waveform.
+    """
+
+    def __init__(
+        self, values: Floats, is_seen: Array, per_slot: float, preamble: Floats, mean: float
+    ) -> None:
+        seen = is_seen.astype(np.float64)
+        centred = values - values.mean()
+        none = np.zeros(len(values))
+        white = CellNoise(np.ones(1), centred * seen, none, np.ones(len(values)), seen, none)
+        super().__init__(white, per_slot, preamble, mean)
+        squares = self._spectrum(np.pad(white.errors**2, (self._lead + self._early, 0)))
+        totals = self._correlate(squares, self._spectrum(np.ones(self._template_cells)))
+        totals -= self._total_error**2 / self._total_weight
+        self._squares = np.maximum(totals, 1e-6 * totals.max() + 1e-300)
+
+    def _merits(self, explained: Floats) -> Floats:
+        return -self._slots / 2 * np.log(np.maximum(1 - explained / self._squares, 1e-6))
 
 
 def trial_pulse(width: float) -> Floats:

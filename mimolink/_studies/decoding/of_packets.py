@@ -57,7 +57,7 @@ def decode_packets(
         scored=scored,
         ber_interval=interval,
         assumptions=recording.assumptions,
-        estimated_ber=estimate_ber(links, 1.0),
+        estimated_ber=_estimated_ber(links, forms),
         _recording=recording,
         _links=links,
         _truths=tuple(truths) or (None,) * len(links),
@@ -66,6 +66,16 @@ def decode_packets(
     for caveat in packet_caveats(heard, links, forms, slot):
         warn(caveat)
     return result
+
+
+def _estimated_ber(
+    links: Sequence[DecidedLink | None], forms: Sequence[PacketFormat]
+) -> float | None:
+    """Over the decided bits and those of the missing packets, which count as guessed."""
+    pairs = zip(links, forms, strict=True)
+    missing = sum(form.symbols * form.table.bits for link, form in pairs if link is None)
+    decided = sum(link.chances.size for link in links if link)
+    return estimate_ber(links, decided / max(decided + missing, 1))
 
 
 def _link(packet: ReceivedPacket, form: PacketFormat) -> DecidedLink:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from mimolink._base.arrays import Array, Bits, Floats
-from mimolink._modem.doubt import error_chances, long_runs, stretches
+from mimolink._modem.doubt import long_runs, stretches
 from mimolink._modem.hindsight.hypothesis import Hypothesis
 from mimolink._modem.hindsight.review import Review, stuck_runs
 from mimolink._modem.interfaces import LinkInfo
@@ -102,7 +102,7 @@ def packet_chances(packet: ReceivedPacket, symbols: Bits) -> Floats:
         floors[:] = _WITHOUT_A_MODEL
     for run in long_runs(symbols, packet.ratios.shape[1]):
         floors[run.start : run.stop] = _WITHOUT_A_MODEL
-    chances = np.maximum(error_chances(packet.ratios), floors[:, None])
+    chances = np.maximum(packet.chances, floors[:, None])
     return np.asarray(packet.confidence * chances + (1 - packet.confidence) / 2)
 
 
@@ -124,6 +124,12 @@ def packet_caveats(
             yield (
                 f"{name} was found with a confidence of only {packet.confidence:.0%}, so it may "
                 "lie elsewhere or be missing. A longer preamble would settle it."
+            )
+        if packet.ambiguity > 1 - _SURE_LOCK:
+            yield (
+                f"another reading of {name} explains the trace nearly as well, so its bits may be "
+                "shifted by a word, or inverted. A longer preamble with some short runs would "
+                "settle it."
             )
         if packet.second_start is not None:
             yield (
