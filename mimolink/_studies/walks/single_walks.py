@@ -223,7 +223,12 @@ def walk(
         until=end,
         times=moments,
         surfaces=scene.surface_names,
-        **found._asdict(),
+        surface=found.surface,
+        time=found.time,
+        position=found.position,
+        paths=found.paths,
+        species=found.species,
+        path_species=found.path_species,
         _scene=scene,
         _seed=scenario.seed,
     )
