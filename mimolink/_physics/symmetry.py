@@ -55,9 +55,10 @@ def _markers(scene: Scene, middle: Floats, size: float) -> Iterator[_Marker]:
     """The sources, the surfaces and the flow. Directions get the length `size`."""
     for source in scene.transmitters:
         yield _Marker(source - middle, 0.0, "source")
-    for surface in scene.surfaces:
+    of_species = [each.surfaces for each in scene.chemistry.scenes] if scene.chemistry else []
+    for surface, *as_others_meet_it in zip(scene.surfaces, *of_species, strict=True):
         shape = surface.shape
-        rates = (float(surface.reactivity), surface.unbinding)
+        rates = [(float(s.reactivity), s.unbinding) for s in (surface, *as_others_meet_it)]
         label = f"{type(shape).__name__} {surface.role} {surface.reading} {surface.kind} {rates}"
         if isinstance(shape, Ball):
             yield _Marker(np.array(shape.center) - middle, shape.radius, label)

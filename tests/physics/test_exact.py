@@ -138,7 +138,9 @@ def test_says_why_it_cannot_converge_and_points_to_particles(setup, reason):
 
 def test_a_linear_solve_that_fails_is_a_refusal(monkeypatch):
     monkeypatch.setattr(
-        parabola, "transform", lambda layout, k, *rest: np.full((len(k), 2, 2), np.nan)
+        parabola,
+        "transform",
+        lambda layout, modes, *rest: np.full((len(modes.rates), 2, 2), np.nan),
     )
     with pytest.raises(ConvergenceError):
         exact_curves(rectangle(), TIMES)

@@ -80,6 +80,7 @@ def contour(layout: Layout, first: float, last: float, exponent: float) -> Conto
 def downstream_exponent(layout: Layout) -> float:
     """κ times the farthest that a surface lies downstream of a source."""
     farthest = (layout.centers[:, 2] + np.abs(layout.radii)).max() - layout.sources[:, 2].min()
+    farthest += max(volume.reach for volume in layout.volumes)
     return layout.drift * max(float(farthest), 0.0)
 
 
@@ -95,7 +96,8 @@ def time_to_cross(gap: float, speed: float, diffusion: float, deviations: float 
 
 def first_arrival(layout: Layout) -> float:
     """The time to cross the smallest gap."""
-    return time_to_cross(max(float(layout.source_gaps.min()), 0.0), 2 * layout.drift, 1.0)
+    gap = max(float(layout.source_gaps.min()), 0.0)
+    return time_to_cross(gap, 2 * layout.drift, float(layout.species.diffusions.max()))
 
 
 def last_arrival(layout: Layout) -> float:

@@ -4,6 +4,8 @@ Coefficients are kept in one flat axis, degree l and order m at index l² + l + 
 field is the same all around the z axis, only m = 0 is kept, at index l.
 """
 
+import functools
+
 import numpy as np
 
 from mimolink._base.arrays import Floats, Ints
@@ -19,6 +21,24 @@ def indices(order: int, is_axial: bool = False) -> tuple[Ints, Ints]:
         return np.arange(order + 1), np.zeros(order + 1, np.int64)
     degree = np.repeat(np.arange(order + 1), 2 * np.arange(order + 1) + 1)
     return degree, np.arange(len(degree)) - degree * (degree + 1)
+
+
+def times_cosine(values: Complexes, order: int, is_axial: bool) -> Complexes:
+    """The coefficients [..., index, any] of a field times cos θ, up to the same degree."""
+    upper, lower, factors = _cosine_links(order, is_axial)
+    product = np.zeros_like(values)
+    product[..., upper, :] = factors * values[..., lower, :]
+    product[..., lower, :] += factors * values[..., upper, :]
+    return product
+
+
+@functools.lru_cache(maxsize=32)
+def _cosine_links(order: int, is_axial: bool) -> tuple[Ints, Ints, Floats]:
+    """cos θ links (l, m) with (l − 1, m), by √((l² − m²) / (4l² − 1))."""
+    degree, m = indices(order, is_axial)
+    upper = np.flatnonzero(np.abs(m) < degree)
+    lower = upper - (1 if is_axial else 2 * degree[upper])
+    return upper, lower, np.sqrt((degree**2 - m**2) / np.abs(4 * degree**2 - 1))[upper, None]
 
 
 def legendre(order: int, cosine: Floats, sine: Floats, is_axial: bool = False) -> Floats:

@@ -10,11 +10,13 @@ from mimolink._physics.dependence import dependence_of
 from mimolink._physics.scene import Scene
 from mimolink._physics.solver.ducts.duct import Duct
 from mimolink._physics.solver.ducts.layout import DuctLayout, is_along_axis, lack_along_axis
-from mimolink._physics.solver.layout import Layout, lack_among_spheres
-from mimolink._physics.solver.parabola import difficulty
+from mimolink._physics.solver.lacks import lack_among_spheres
+from mimolink._physics.solver.layout import Layout
+from mimolink._physics.solver.levels import difficulty
 from mimolink._physics.solver.refusal import ConvergenceError, refusal
 from mimolink._physics.solver.response import Response, Solve, solve_decade
 from mimolink._physics.solver.species import on_the_way
+from mimolink._physics.solver.spheres import Spheres
 
 __all__ = ["ConvergenceError", "exact_curves", "is_quick", "lack_of", "solve_decade"]
 
@@ -73,10 +75,10 @@ def exact_curves(
 def _response(scene: Scene, product: int | None, solve: Solve) -> Response:
     if is_along_axis(scene):
         return Response(Duct(DuctLayout.of(scene, product)), solve)
-    layout = Layout.of(scene)
+    layout = Layout.of(scene, product)
     if not 2 * layout.drift <= _MOST_ORDER_FOR_FLOW:
         raise refusal(difficulty(layout))
-    return Response(layout, solve)
+    return Response(layout if layout.species.is_plain else Spheres(layout), solve)
 
 
 def _at_release(scene: Scene, product: int | None, response: Response) -> Floats:

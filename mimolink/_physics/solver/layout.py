@@ -1,61 +1,25 @@
 """A scene in the solver's units, and how many terms each pair of its spheres needs."""
 
-import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mimolink._base.arrays import Array, Floats, Ints
-from mimolink._physics.clearance import least_gap
 from mimolink._physics.scaling import Units, axes_along, diffusion_time
-from mimolink._physics.scene import Scene
+from mimolink._physics.scene import Scene, Surface
 from mimolink._physics.shapes.ball import Ball
-from mimolink._physics.shapes.plane import Plane
+from mimolink._physics.shapes.sector import Sector
 from mimolink._physics.shapes.shape import TOUCHING
+from mimolink._physics.solver.sectors import Cell, cell_share
+from mimolink._physics.solver.species import Species
+from mimolink._physics.solver.volumes import Volume
 from mimolink._physics.symmetry import link_classes
 
-MOST_SPHERES = 128
 _UNCOUPLED = 1e30
 _ON_THE_AXIS = 1e-11
 _NEGLIGIBLE_EXPONENT = 25.0
-
-
-def _unfinished(scene: Scene) -> str | None:
-    if any(source.shape for source in scene.sources):
-        return "it takes only point releases"
-    if scene.chemistry or any(surface.unbinding for surface in scene.surfaces):
-        return "it takes no reactions and no unbinding"
-    surfaces = scene.surfaces
-    for region, other in itertools.permutations(surfaces, 2):
-        gap = least_gap(region.shape, other.shape) if region.is_passive else 0.0
-        if gap < -TOUCHING * region.shape.curvature_radius:
-            return "a passive receiver overlaps another surface"
-    return None
-
-
-def lack_among_spheres(scene: Scene) -> str | None:
-    """What the method has no terms for, if anything. `Layout.of` takes only the other scenes."""
-    if unfinished := _unfinished(scene):
-        return unfinished
-    surfaces = scene.surfaces
-    for surface, name in zip(surfaces, scene.surface_names, strict=True):
-        served = Plane if surface.role == "wall" else Ball
-        if not isinstance(surface.shape, served):
-            return f"it has no terms for a {type(surface.shape).__name__.lower()}, which {name} is"
-    walls = [surface for surface in surfaces if surface.role == "wall"]
-    if len(walls) > 1:
-        return f"it takes one wall, not {len(walls)}"
-    if walls and any(surface.role == "enclosure" for surface in surfaces):
-        return "it takes a wall or an enclosure, not both"
-    if walls and walls[0].kind == "partial":
-        return "its wall must reflect or absorb, and this one does each in part"
-    bodies = sum(surface.shape.is_solid for surface in surfaces)
-    if bodies > MOST_SPHERES:
-        what = "receivers and obstacles" if bodies > len(scene.radii) else "receivers"
-        return f"it takes at most {MOST_SPHERES} {what}, not {bodies}"
-    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,19 +27,26 @@ class Layout:
     """D = 1, the largest radius is the unit of length, any flow is along z, and a wall is x = 0."""
 
     sources: Floats
+    """Their centres."""
+    volumes: tuple[Volume, ...]
+    source_gaps: Floats
+    """[receiver, source]: from the nearest part of each source to each receiver's sphere."""
+    owners: Ints
+    """[receiver]: its sphere. Sectors share one."""
+    cells: tuple[Cell | None, ...]
+    """[receiver]: its part of that sphere, if it is a sector."""
     centers: Floats
     """Of the spheres: the receivers, the obstacles and the enclosure."""
     radii: Floats
     """The enclosure's is negative, as its curvature is."""
-    reactivities: Floats
+    species: Species
+    """Its surfaces are the spheres."""
     passive: Array
     """[sphere]"""
     mirror: int
     """The sign of each sphere's image in the wall: 1 if it reflects, −1 if it absorbs, or 0."""
     drift: float
     """κ"""
-    degradation: float
-    """λ"""
     seconds: float
     """The unit of time."""
     classes: Ints
@@ -85,18 +56,22 @@ class Layout:
     """Whether every centre lies on the z axis, so that a sphere needs only the terms m = 0."""
 
     @classmethod
-    def of(cls, scene: Scene) -> "Layout":
+    def of(cls, scene: Scene, product: int | None = None) -> "Layout":
         """The origin is the first sphere's centre, or the point of the wall below it."""
         surfaces = scene.surfaces
-        balls = [surface.shape for surface in surfaces if isinstance(surface.shape, Ball)]
-        spheres = surfaces[: len(balls)]
+        # A sphere's first sector stands for it.
+        is_new = [not (isinstance(s.shape, Sector) and s.shape.index) for s in surfaces]
+        spheres = [n for n, s in enumerate(surfaces) if is_new[n] and s.role != "wall"]
+        wholes = [surfaces[number].shape.whole for number in spheres]
+        balls = [ball for ball in wholes if isinstance(ball, Ball)]
+        receivers = surfaces[: len(scene.radii)]
         centers = np.array([ball.center for ball in balls])
         radii = np.array([ball.side * ball.radius for ball in balls])
         size = float(np.abs(radii).max())
         flow = np.array(scene.flow, dtype=np.float64)
 
         origin = centers[0]
-        if len(surfaces) > len(spheres):
+        if surfaces[-1].role == "wall":
             wall = surfaces[-1]
             normal = wall.shape.normal(origin)
             origin = origin - wall.shape.distance(origin) * normal
@@ -107,26 +82,33 @@ class Layout:
             axes, is_axial = _axes_in_open_fluid(centers - origin, flow, size)
             mirror = 0
         units = Units(origin, axes, size, diffusion_time(size, scene.diffusion))
+        cells = tuple(_cell(receiver, axes) for receiver in receivers)
+        species = Species.of(scene, product, size, units.seconds)
+        has_shapes = any(source.shape for source in scene.sources)
         return cls(
             sources=units.from_scene(scene.transmitters),
+            volumes=tuple(Volume.of(source.shape, units) for source in scene.sources),
+            source_gaps=_source_gaps(scene) / size,
+            owners=np.cumsum(is_new)[: len(receivers)] - 1,
+            cells=cells,
             centers=units.from_scene(centers),
             radii=radii / size,
-            reactivities=np.array([s.reactivity for s in spheres]) * (size / scene.diffusion),
-            passive=np.array([sphere.is_passive for sphere in spheres]),
+            species=species.at(spheres),
+            passive=np.array([surfaces[number].is_passive for number in spheres]),
             mirror=mirror,
             drift=math.hypot(*scene.flow) * size / (2 * scene.diffusion),
-            degradation=scene.degradation * units.seconds,
             seconds=units.seconds,
-            classes=link_classes(scene),
-            names=scene.surface_names,
-            is_axial=is_axial,
+            # Delays and durations come later, and break no symmetry here.
+            classes=link_classes(scene if has_shapes else replace(scene, _sources=())),
+            names=tuple(scene.surface_names[number] for number in spheres),
+            is_axial=is_axial and not any(cells),
         )
 
     @property
     def key(self) -> tuple[object, ...]:
         """All that a solution depends on, as plain numbers, for a cache to file it under."""
-        arrays = (self.sources, self.centers, self.radii, self.reactivities, self.passive)
-        numbers = (self.receivers, self.mirror, self.drift, self.degradation)
+        arrays = (self.sources, self.centers, self.radii, self.owners, self.passive)
+        numbers = (self.volumes, self.cells, self.mirror, self.drift, self.species.key)
         return *(array.tolist() for array in arrays), *numbers
 
     @property
@@ -143,6 +125,11 @@ class Layout:
         return np.unique(self.classes // len(self.sources))
 
     @property
+    def degradation(self) -> float:
+        """λ, which includes the reactions of the released species."""
+        return float(0 - self.species.generator[0, 0])
+
+    @property
     def decay(self) -> float:
         """λ + κ²"""
         return self.degradation + self.drift * self.drift
@@ -150,7 +137,7 @@ class Layout:
     @property
     def reflects(self) -> Array:
         """[sphere]: whether it turns any molecules back, and so has a Robin condition."""
-        reflects: Array = (self.reactivities < math.inf) & ~self.passive
+        reflects: Array = (self.species.reactivities < math.inf).any(axis=1) & ~self.passive
         return reflects
 
     @property
@@ -159,8 +146,8 @@ class Layout:
 
     @property
     def conserves_molecules(self) -> bool:
-        """Whether no molecule is ever lost."""
-        return self.is_enclosed and not self.degradation and not (self.reactivities > 0).any()
+        """Whether no molecule is ever lost, bound or changed."""
+        return self.is_enclosed and not self.degradation and not self.species.reactivities.any()
 
     @property
     def flow_traps(self) -> bool:
@@ -168,11 +155,20 @@ class Layout:
         return bool(self.drift and self.reflects.any())
 
     @cached_property
-    def source_gaps(self) -> Floats:
-        """[receiver, source]: from each source to each receiver's surface."""
-        centers = self.centers[: self.receivers]
-        radii = self.radii[: self.receivers]
-        return np.asarray(np.linalg.norm(centers[:, None] - self.sources, axis=2) - radii[:, None])
+    def surrounds(self) -> Array:
+        """[sphere, sphere]: whether the first is passive, and the second is a body inside it."""
+        room = self.radii[:, None] - self.radii - self._distances[: len(self.radii)]
+        is_body = ~self.passive & (self.radii > 0)
+        return np.asarray(
+            np.outer(self.passive, is_body) & (room >= -TOUCHING * self.radii[:, None])
+        )
+
+    @cached_property
+    def sector_ratio(self) -> float:
+        """The factor by which each further degree of a sector is weaker at the nearest source."""
+        is_sector = [cell is not None for cell in self.cells]
+        radii = self.radii[self.owners[is_sector], None]
+        return float((radii / (radii + self.source_gaps[is_sector])).max(initial=0.0))
 
     @cached_property
     def emitters(self) -> tuple[Floats, Floats]:
@@ -207,6 +203,7 @@ class Layout:
         """[emitter, target]. A passive receiver has no boundary condition to take a field into."""
         is_itself = np.eye(len(self.emitters[1]), len(self.radii), dtype=bool)
         coupled: Array = ~is_itself & ~self.passive
+        coupled[: len(self.radii)] &= ~self.surrounds
         return coupled
 
     @cached_property
@@ -251,8 +248,24 @@ class Layout:
         integrals = self.radii**3 * spherical_in(1, peclet) / peclet
         integrals *= np.exp(2 * self.drift * (self.centers[:, 2] - self.centers[-1, 2]))
         in_the_fluid = -integrals[~self.passive].sum()  # the enclosure's, less the bodies'
-        shares: Floats = integrals * self.passive / in_the_fluid
-        return shares[: self.receivers]
+        shares = (integrals - self.surrounds @ integrals) * self.passive / in_the_fluid
+        parts = [cell_share(cell) if cell else 1.0 for cell in self.cells]
+        return np.asarray(shares[self.owners] * parts)
+
+
+def _cell(receiver: Surface, axes: Floats) -> Cell | None:
+    if not isinstance(receiver.shape, Sector):
+        return None
+    directions = np.array(receiver.shape.directions) @ axes.T
+    return Cell(tuple(map(tuple, directions.tolist())), receiver.shape.index)
+
+
+def _source_gaps(scene: Scene) -> Floats:
+    distances = np.linalg.norm(scene.centers[:, None] - scene.transmitters, axis=2)
+    for number, source in enumerate(scene.sources):
+        if source.shape:
+            distances[:, number] = source.shape.distance(scene.centers)
+    return np.asarray(distances - scene.radii[:, None])
 
 
 def _axes_in_open_fluid(offsets: Floats, flow: Floats, size: float) -> tuple[Floats, bool]:

@@ -14,15 +14,16 @@ from mimolink._base.arrays import Floats, Ints
 from mimolink._base.progress import steps
 from mimolink._physics.solver.contour import EARLIEST, NEGLIGIBLE, first_arrival, last_arrival
 from mimolink._physics.solver.layout import Layout
-from mimolink._physics.solver.parabola import difficulty, solve_on_parabola
+from mimolink._physics.solver.levels import difficulty
+from mimolink._physics.solver.parabola import solve_on_parabola
 from mimolink._physics.solver.pieces import FOREVER, Exponentials, Piece, Table
 from mimolink._physics.solver.refusal import TOLERANCE, ConvergenceError, refusal
 from mimolink._physics.solver.series import Problem, solve_by_series
 
 Solve: TypeAlias = Callable[[Layout | Problem, int], Piece]
 
-_FLAT = TOLERANCE / 4
-"""Curves that keep this close to their limit for half a decade have settled."""
+_FLAT = TOLERANCE / 10
+"""Curves that change less than this in half a decade, close to their limit, have settled."""
 _SHORT = 1e-5
 """Over this share of its own time, a stretch is too short for a difference of integrals."""
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -154,7 +155,8 @@ class Response:
             if not max(piece.error, limit.error) <= TOLERANCE:
                 break
             late = piece.at(np.linspace(end / 3, end, 50))
-            if np.abs(late - limit.at(np.zeros(1))).max() <= _FLAT:
+            apart = np.abs(late - limit.at(np.zeros(1))).max()
+            if apart <= piece.error + limit.error + _FLAT and np.ptp(late, axis=0).max() <= _FLAT:
                 return end
             number += 1
         return math.inf

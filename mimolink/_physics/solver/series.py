@@ -19,6 +19,7 @@ from mimolink._base.arrays import Floats
 from mimolink._base.diagnostics import diagnose
 from mimolink._base.progress import steps
 from mimolink._compiled.complex_lanes import Complexes
+from mimolink._compiled.lanes import WIDTH
 from mimolink._physics.solver.pieces import FOREVER, Exponentials, Table
 from mimolink._physics.solver.refusal import TOLERANCE
 
@@ -29,12 +30,14 @@ _PERIOD = 2.0
 """P, over that last time."""
 _DAMPING = 16.0
 """σP. Rounding errors grow by exp(σt), which is at most 3,000."""
-_FEWEST_TERMS = 40
+_FEWEST_TERMS = 48
 _MOST_TERMS = 12_000
 _FILTER_TERMS = 46
 """Over this many terms, a filter can fall to 0 smoothly enough for any F."""
-_LADDER = 3.0 ** -np.arange(6)
-"""The values of √s from which the limit is extrapolated, as shares of the first."""
+_PATIENCE = 3
+"""Refinements that may fail to lower an error which looks like rounding."""
+_LADDER = 4.0 ** -np.arange(6)
+"""The values of s from which the limit is extrapolated, as shares of the first."""
 
 
 class Problem(Protocol):
@@ -77,8 +80,8 @@ class Problem(Protocol):
         It gets more accurate as the level rises from 0. F need be right only for t < `until`.
         """
 
-    def error_left(self, level: int, change: float) -> float:
-        """The error at a level, given how much the curves differ from the level before."""
+    def error_left(self, changes: list[float]) -> float:
+        """At the latest level, from how much each changed the curves. Level 0 is listed as 1."""
 
 
 def solve_by_series(problem: Problem, number: int) -> Table:
@@ -117,25 +120,32 @@ def _window(problem: Problem, last: float) -> Exponentials:
         return terms[:count] * _filter(count)[:, None, None] * (2 / period)
 
     level = 1
+    stalls = 0
+    changes = [1.0]
     count = _FEWEST_TERMS
     best = Exponentials(rates[:1], weights(0, 1), math.inf)
     failure = "it takes too much work"
     while count <= _MOST_TERMS and problem.affords(level, count):
         fine = weights(level, count)
-        of_level = problem.error_left(level, _largest_change(fine, weights(level - 1, count)))
+        changes[level:] = [_largest_change(fine, weights(level - 1, count))]
+        of_level = problem.error_left(changes)
         of_terms = _truncation_error([weights(level, count * n // 8) for n in (8, 7, 6)])
         error = of_level + of_terms + math.exp(-_DAMPING)
         if math.isnan(error):
             failure = "a linear solve failed or overflowed"
             break
+        stalls += best.error <= error < 100 * TOLERANCE
         if error < best.error:
             best = Exponentials(rates[:count], fine, error)
         if error <= _GOAL:
             break
+        if stalls == _PATIENCE:
+            failure = "the error has stopped falling"
+            break
         if of_level > of_terms:
             level += 1
         else:
-            count = count * 5 // 4
+            count += WIDTH * max(count // (4 * WIDTH), 1)
         diagnose("solver refined its series", "debug", order=level, terms=count, error=error)
     if best.error > TOLERANCE:
         diagnose("solver gave up", order=level, terms=count, error=best.error, reason=failure)
@@ -174,7 +184,7 @@ def _largest_change(weights: Complexes, others: Complexes) -> float:
     difference[: len(others)] -= others
     count = 6 * len(weights)
     shares = np.arange(count) / count
-    is_in_window = np.abs(np.log(shares * _PERIOD) + math.log(_WINDOW) / 2) <= math.log(_WINDOW) / 2
+    is_in_window = (shares * _PERIOD >= 1 / _WINDOW) & (shares * _PERIOD <= 1)
     sums = np.fft.ifft(difference, count, axis=0, norm="forward").real[is_in_window]
     return float((np.abs(sums).max(axis=(1, 2)) * np.exp(_DAMPING * shares[is_in_window])).max())
 
@@ -182,28 +192,29 @@ def _largest_change(weights: Complexes, others: Complexes) -> float:
 def _limit(problem: Problem) -> Table:
     """F(∞) is u at s = 0, where a closed vessel's equations are singular.
 
-    Near there u is a power series in √s. So it is extrapolated from small s by a polynomial, and
-    checked against the polynomial without the first point, and against the level before.
+    So it is extrapolated from small s, which is lowered until that is safe, and then checked
+    against the level before.
     """
     best = Table.constant(np.zeros(problem.links), math.inf)
-    highest = 1e-3 / problem.slowest
+    highest = 0.1 / problem.slowest
     previous = None
+    changes = [1.0]
     level = 0
     lowerings = 0
-    while lowerings < 4 and problem.affords(level, 2 * _FEWEST_TERMS):
+    stalls = 0
+    while lowerings < 5 and stalls < _PATIENCE and problem.affords(level, _FEWEST_TERMS):
         # Each level has its own values of s, so that the comparison sees rounding errors too.
-        rates = highest * _LADDER**2 / (1 + level / 8)
+        rates = highest * _LADDER / (1 + level / 8)
         u = problem.transform(rates + 0j, level, math.inf).real
-        u *= np.exp(-rates * problem.onset)[:, None, None]
-        values = _at_zero(_LADDER, u)
-        of_ladder = float(np.abs(values - _at_zero(_LADDER[1:], u[1:])).max())
-        if not of_ladder <= _GOAL / 2:
-            highest /= 100
+        of_ladder, values = _extrapolated(u * np.exp(-rates * problem.onset)[:, None, None])
+        if not of_ladder <= _GOAL / 4:
+            highest /= 30
             lowerings += 1
             continue
         if previous is not None:
-            change = float(np.abs(values - previous).max())
-            error = of_ladder + problem.error_left(level, change)
+            changes.append(float(np.abs(values - previous).max()))
+            error = of_ladder + problem.error_left(changes)
+            stalls += error >= best.error
             if error < best.error:
                 best = Table.constant(values, error)
             if error <= _GOAL:
@@ -211,6 +222,19 @@ def _limit(problem: Problem) -> Table:
         previous = values
         level += 1
     return best
+
+
+def _extrapolated(u: Floats) -> tuple[float, Floats]:
+    """The error and the value at s = 0, of u on the ladder.
+
+    Near 0, u is a power series in s, or in √s where still fluid has no end. The error is the change
+    that the first rung makes, and the series with the smaller one is taken.
+    """
+    found = []
+    for points in (_LADDER, np.sqrt(_LADDER)):
+        values = _at_zero(points, u)
+        found.append((float(np.abs(values - _at_zero(points[1:], u[1:])).max()), values))
+    return min(found, key=lambda pair: pair[0])
 
 
 def _at_zero(points: Floats, values: Floats) -> Floats:

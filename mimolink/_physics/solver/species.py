@@ -9,7 +9,7 @@ included. A receiver's term stands only in the row of the species that is read.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,12 @@ class Species:
             product=0 if product is None else kept.index(product),
         )
 
+    def at(self, surfaces: list[int]) -> "Species":
+        """With only these surfaces."""
+        return replace(
+            self, reactivities=self.reactivities[surfaces], unbinding=self.unbinding[surfaces]
+        )
+
     def __len__(self) -> int:
         return len(self.diffusions)
 
@@ -61,6 +67,18 @@ class Species:
         """Whether there is one species, which never comes off a surface."""
         return len(self) == 1 and not self.unbinding.any()
 
+    @property
+    def loses_all(self) -> bool:
+        """Whether every species degrades, or some surface keeps every species for good."""
+        keeps = self.reactivities.all(axis=1) & (self.unbinding == 0)
+        return bool(self._loss_rates.all() or keeps.any())
+
+    @property
+    def _loss_rates(self) -> Floats:
+        """[species]: of all that ends it without making one of the others."""
+        rates = -self.generator.sum(axis=1)
+        return np.where(rates > 1e-12 * np.abs(self.generator.diagonal()), rates, 0.0)
+
     def losses(self, rates: Complexes) -> Complexes:
         """D⁻¹(s − Q), as [rate, species, species]."""
         matrices = rates[:, None, None] * np.eye(len(self)) - self.generator
@@ -72,7 +90,9 @@ class Species:
         A molecule that binds comes back to the same place after an exponential time. So to the
         transform the surface is one that absorbs less, and its receiver reads what is bound.
         """
-        staying = rates[:, None] / (rates[:, None] + self.unbinding)
+        staying = np.ones((len(rates), len(self.unbinding)), np.complex128)
+        comes_off = self.unbinding > 0
+        staying[:, comes_off] = rates[:, None] / (rates[:, None] + self.unbinding[comes_off])
         return np.asarray(staying[:, :, None] * np.minimum(self.reactivities, most))
 
     def slowest(self, mixing: float, depths: Floats) -> float:
@@ -81,18 +101,17 @@ class Species:
         depths[surface] is the volume of the fluid over that surface's area.
         """
         times = [mixing / self.diffusions.min()]
-        reactions = np.abs(self.generator[self.generator != 0])
-        losses = -self.generator.sum(axis=1)
-        times += [*(1 / reactions), *(1 / losses[losses > 1e-12 * reactions.max(initial=0.0)])]
+        reactions = np.abs(np.append(self.generator, self._loss_rates))
+        times += [*(1 / reactions[reactions > 0])]
         binding = self.reactivities * self.diffusions / depths[:, None]
         times += [*(1 / binding[binding > 0])]
         comes_off = self.unbinding > 0
-        times += [*(1 / self.unbinding[comes_off])]
         # All else goes on only while a molecule is free, and of the right species.
         bound_over_free = (binding[comes_off].max(axis=1) / self.unbinding[comes_off]).sum()
         reversible = np.minimum(self.generator, self.generator.T) > 0
         imbalance = (self.generator[reversible] / self.generator.T[reversible]).max(initial=1.0)
-        return math.fsum(times) * float((1 + bound_over_free) * imbalance)
+        staying = (1 / self.unbinding[comes_off]).sum()
+        return float(math.fsum(times) * (1 + bound_over_free) * imbalance + staying)
 
 
 def on_the_way(scene: Scene, product: int | None) -> list[int]:
@@ -108,6 +127,11 @@ def on_the_way(scene: Scene, product: int | None) -> list[int]:
     leads_to = np.linalg.matrix_power(leads_to, len(names))
     between = np.flatnonzero(leads_to[released] & leads_to[:, product]).tolist()
     return sorted(between, key=lambda number: number != released)
+
+
+def products_of(scene: Scene) -> list[int]:
+    """The species that the released one can become, itself included."""
+    return [number for number in range(len(_scenes(scene))) if on_the_way(scene, number)]
 
 
 def _scenes(scene: Scene) -> list[Scene]:

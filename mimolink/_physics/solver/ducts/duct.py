@@ -100,9 +100,9 @@ class Duct:
         unknowns = self._size(level) * len(self.layout.species)
         return terms * (unknowns + 8) ** 3 <= _MOST_WORK
 
-    def error_left(self, level: int, change: float) -> float:
+    def error_left(self, changes: list[float]) -> float:
         """At a ring's edge the error may fall as slowly as 1/size², and so by 0.57 a level."""
-        return change * (1.5 if self.layout.rings else 1.0)
+        return changes[-1] * (1.5 if self.layout.rings else 1.0)
 
     def transform(self, rates: Complexes, level: int, until: float) -> Complexes:
         section = section_of(self._size(level), self.layout.is_parabolic)
