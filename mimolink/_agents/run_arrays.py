@@ -11,6 +11,7 @@ from mimolink._agents.observer import Observer
 from mimolink._agents.wiring import Wiring
 from mimolink._base.arrays import Array, Bits, Floats, Ints
 from mimolink._modem.interfaces import Decisions, Readings
+from mimolink._ports.world import Arrivals
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +40,8 @@ class Arrays:
         delay.
     samples : array or None
         With several `receiver.samples`, the link's: as `readings`, with a last axis for them.
+    transmitter_positions, receiver_positions : array or None
+        If anything moves, [slot, antenna, xyz]: each centre at the start of the slot, in µm.
 
     Examples
     --------
@@ -57,6 +60,8 @@ class Arrays:
     statistics: Floats
     scored: Array
     samples: Floats | None = None
+    transmitter_positions: Floats | None = None
+    receiver_positions: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.releases)
@@ -117,6 +122,11 @@ class ArrayMaker(Observer):
 
     def released(self, first_slot: int, symbols: Bits, amounts: Ints) -> None:
         self._queues["link releases"].put(amounts)
+
+    def arrived(self, first_slot: int, arrivals: Arrivals) -> None:
+        if arrivals.positions is not None:
+            self._queues["transmitter_positions"].put(arrivals.positions.transmitters)
+            self._queues["receiver_positions"].put(arrivals.positions.receivers)
 
     def read(self, readings: Readings) -> None:
         self._queues["link readings"].put(readings.values)
@@ -179,6 +189,12 @@ class ArrayMaker(Observer):
             scored=scored,
             samples=samples,
         )
+        if "receiver_positions" in self._queues:
+            rows = replace(
+                rows,
+                transmitter_positions=np.full((count, transmitters // self._species, 3), np.nan),
+                receiver_positions=np.full((count, receivers // self._species, 3), np.nan),
+            )
         for name, queue in self._queues.items():
             queue.take(getattr(rows, name.split()[-1]), self._columns.get(name, slice(None)))
         if self._species == 1:

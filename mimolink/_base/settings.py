@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 else:
     ModelMetaclass = type(pydantic.BaseModel)
 
+CUSTOM = "custom"
+"""The kind under which a log records a user's own object."""
+
 _SHOWN_ITEMS, _SHOWN_CHARACTERS = 8, 80
 _TAG = "\0"
 """Starts the name of a union's member, which pydantic counts among the keys to a mistake."""

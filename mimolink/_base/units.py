@@ -61,6 +61,17 @@ def to_second_order_rate(value: object) -> float:
     return to_unit(value, "um^3/s")
 
 
+def to_concentration(value: object) -> float:
+    """In molecules per µm³. Here too the letter case matters."""
+    if isinstance(value, str) and (match := _QUANTITY.fullmatch(plain_digits(value).strip())):
+        unit = re.sub(r"\s", "", match[2]).replace("μ", "u")
+        if molar := re.fullmatch(r"([munp]?)(?:M|mol/[Ll])", unit):
+            return denoised(to_unit(match[1], "") * MOLAR * _MOLAR_PREFIXES[molar[1]])
+        if re.fullmatch(r"[munp]?m", unit):
+            raise InputError(f'{value!r} is a length. For moles a litre write M, as in "10 uM".')
+    return to_unit(value, "1/um^3")
+
+
 def to_whole(value: object) -> int:
     """A whole number, also from 5e5, "500" or 300.00000000000006."""
     if isinstance(value, numbers.Integral) and not (isinstance(value, bool) or is_time_span(value)):

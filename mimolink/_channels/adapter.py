@@ -73,7 +73,7 @@ class ChannelAdapter:
 
     @property
     def steps_molecules(self) -> bool:
-        """Whether it serves scenes with no linear response. A user's methods cannot know of them."""
+        """Whether it serves a scene with no linear response, as a user's methods cannot."""
         is_unchanged = inherits(self.given, "start") and self.has_built_in_fractions
         return self._declares("_walks_molecules") and is_unchanged
 

@@ -5,10 +5,11 @@ import numpy as np
 from mimolink._base.arrays import Array, Ints
 from mimolink._channels.adapter import ChannelAdapter
 from mimolink._channels.independent_species import IndependentSpecies
+from mimolink._channels.stepped import SteppedSpecies
 from mimolink._channels.transport import Release, ReleaseQueue, Transport, TransportSetup
 from mimolink._ports.world import Arrivals, World
 
-ENGINES: tuple[type[Transport], ...] = (IndependentSpecies,)
+ENGINES: tuple[type[Transport], ...] = (SteppedSpecies, IndependentSpecies)
 """A run gets the first that serves it. The last serves every channel."""
 
 
@@ -88,5 +89,8 @@ class CountingWorld(World):
         for port, counter in enumerate(self._counters):
             counter.counts = np.ascontiguousarray(readings[:, port])
         if counts.current is None or counts.past is None:
-            return Arrivals(summed)
-        return Arrivals(summed, counts.current.reshape(by_port), counts.past.reshape(by_port))
+            return Arrivals(summed, positions=counts.positions)
+        current = counts.current.reshape(by_port)
+        past = counts.past.reshape(by_port)
+        filled = None if counts.filled is None else counts.filled.reshape(summed.shape)
+        return Arrivals(summed, current, past, filled, counts.positions)

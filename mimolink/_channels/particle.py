@@ -9,6 +9,7 @@ from mimolink._base.errors import naming, warn
 from mimolink._base.settings import Duration, Word
 from mimolink._channels.adapter import ChannelAdapter, remembered_slots
 from mimolink._channels.counting import CountingChannel, drawn_from_taps
+from mimolink._physics.dependence import dependence_of, require_linear
 from mimolink._physics.scene import Scene
 from mimolink._ports.world import ChannelSetup
 
@@ -25,12 +26,16 @@ class ParticleChannel(CountingChannel):
     A molecule jumps to the surface of the largest ball that touches nothing, and its clock advances
     by that ball's exit time. So there is no time step, and no bias from one.
 
+    With finite receptors, second-order reactions, a fill, motion or a flow function, all molecules
+    are stepped together instead, in steps that are chosen from the scene.
+
     Parameters
     ----------
     memory : int or "full", default "full"
         The past slots whose molecules still arrive. Later ones are dropped, which flatters a link.
     step : float or str, default None
-        The time step of the paper's walk, in seconds, which misses some absorptions.
+        In seconds. Where molecules are stepped together it replaces the chosen step. Elsewhere it
+        asks for the paper's walk, which misses some absorptions.
     knowledge : {"exact", "particle"}, default None
         Where detectors get the mean response: the exact solver, or a separate walk like the
         channel's own. Without it the solver, unless there is a step or the solver cannot serve.
@@ -55,6 +60,7 @@ class ParticleChannel(CountingChannel):
     def _product_fractions(self, scene: Scene, times: Floats, product: int | None) -> Floats:
         from mimolink._channels.curves import Recipe, curves
 
+        require_linear(scene, "a channel's fractions()", "Use channel_response.")
         # One thread, since the caller may be one of many workers.
         if self.step and self.knowledge != "exact":
             recipe = Recipe(method="fixed-step", step=self.step, threads=1)
@@ -66,6 +72,9 @@ class ParticleChannel(CountingChannel):
         from mimolink._channels.emitters.walker import Walker
         from mimolink._channels.linear_channel import LinearChannel
 
+        require_linear(
+            setup.scene, "a channel that is started by hand", 'Use channel.kind = "particle".'
+        )
         if self._has_other_fractions(setup):
             warn(
                 f"{type(self).__name__}.fractions is not the response of the scene, which is all "
@@ -94,7 +103,11 @@ class ParticleChannel(CountingChannel):
         return bool(abs(told - walked).max() > _SAME_RESPONSE * walked.max())
 
     def _check(self, scene: Scene) -> None:
-        if self.step is not None and not scene.has_only_absorbing_spheres:
+        if dependence_of(scene):
+            from mimolink._physics.stepping.checks import require_steppable
+
+            require_steppable(scene, self.step, has_full_memory=self.memory == "full")
+        elif self.step is not None and not scene.has_only_absorbing_spheres:
             from mimolink._physics.walk.hits import require_steps_serve
 
             with naming("channel.step"):

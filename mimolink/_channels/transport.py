@@ -13,7 +13,7 @@ import numpy as np
 from mimolink._base.arrays import Array, Ints
 from mimolink._channels.adapter import ChannelAdapter
 from mimolink._channels.mean_response import MeanResponse
-from mimolink._ports.world import ChannelSetup
+from mimolink._ports.world import ChannelSetup, Positions
 
 _CELLS_PER_BLOCK = 2**17
 """The entries of a block's largest array."""
@@ -92,6 +92,10 @@ class Counts:
     """
     past: Ints | None = None
     """And all the others. A transport that knows no origins leaves out both."""
+    filled: Ints | None = None
+    """And the ones that were there before the run, if any were: [slot, receiver, species]."""
+    positions: Positions | None = None
+    """If anything moves."""
 
 
 def slots_that_fit(values_a_slot: int) -> int:

@@ -26,7 +26,8 @@ _SLOTS_SHOWN = 5
 _TAPS_DRAWN = 10
 
 MoleculesOption = Annotated[
-    str | None, typer.Option(metavar="N", help="Molecules per transmitter, for a walk.")
+    str | None,
+    typer.Option(metavar="N", help="Molecules per transmitter, for a walk or a release."),
 ]
 StepOption = Annotated[
     str | None, typer.Option(metavar="S", help="The time step for fixed-step. Default: 1 ms.")
@@ -43,7 +44,7 @@ def channel(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="exact, particle, fixed-step or fitted. Default: the scenario's channel.",
+            help="exact, particle, fixed-step, fitted or stepped. Default: the scenario's channel.",
         ),
     ] = None,
     at: Annotated[
@@ -126,13 +127,15 @@ def channel(
             save_figure(figure, out / name)
         if animate:
             from mimolink._studies.walks.animation import animation_page
+            from mimolink._studies.walks.tracks import Stepping
 
             end = float(found.curves.times[-1])
-            write_text(out / ANIMATION, animation_page(found.scene, end, loaded.seed))
+            stepping = Stepping(recipe.molecules, recipe.step)
+            write_text(out / ANIMATION, animation_page(found.scene, end, loaded.seed, stepping))
         tell(f"Saved in {out}: {', '.join((*PICTURES, *TABLES, *[ANIMATION] * animate))}")
     if loaded.link is None and (out is not None or not at):
         tell(f"There is no [link], so a slot is taken to last {slot_length(loaded):g} s.")
-    if recipe.step:
+    if recipe.method == "fixed-step":
         tell("Fixed steps miss some absorptions. The particle and exact methods do not.")
     if as_json:
         keys = ("times", "fraction", "error", "method", "molecules", "step")

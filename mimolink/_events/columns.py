@@ -15,7 +15,7 @@ from mimolink._events.schema import scheme_of
 
 _DRAWN = {
     "release": ("bit", "amount"),
-    "reading": ("value", "noise"),
+    "reading": ("value", "noise", "fill"),
     "decision": ("statistic", "threshold", "bit", "sent", "payload"),
 }
 MOST_LINKS = 8

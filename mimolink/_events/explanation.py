@@ -76,6 +76,8 @@ class Explanation:
 
     `desired` is still this symbol's own molecules, and `isi` holds those of later symbols too.
     """
+    fill: int | None = None
+    """Molecules that were there before the run, if any were. They too are part of the reading."""
     _shows_own_molecules: bool = True
     """If not, `desired` and `ili` are of that later slot's releases, and `isi` has the symbol's."""
     _has_background: bool = False
@@ -106,6 +108,7 @@ class Explanation:
         if self.lag:
             whole += f", {self.lag} slot(s) later"
         rows: list[tuple[str, object]] = [(whole, self.reading), *self._molecule_rows()]
+        rows += [("  from the fill", self.fill)]
         rows += [("  background and noise" if self._has_background else "  noise", self.noise)]
         rows += [("samples", self.samples and ", ".join(f"{one:.6g}" for one in self.samples))]
         rows += [(f"molecules from {name}, in all", count) for name, count in self.agents.items()]
@@ -139,6 +142,10 @@ def _cell_row(cell: ReadingParts) -> tuple[str, str]:
     text = f"{cell.reading:.6g}"
     if cell.isi is not None:
         text += f" = {cell.desired} desired + {cell.ili} ILI + {cell.isi} ISI"
+        if filled := round(
+            cell.reading - _total([cell.desired, cell.ili, cell.isi, cell.noise or 0])
+        ):
+            text += f" + {filled} from the fill"
         if cell.noise:
             text += f" + {cell.noise:.4g} noise"
     return place, text
@@ -196,6 +203,7 @@ def explain(
         soft=tuple(decision["soft"]) if "soft" in decision else None,
         samples=tuple(value for one in own for value in one.get("samples", ())) or None,
         lag=lag,
+        fill=_total(one.get("fill") for one in own),
         _shows_own_molecules=shows_own_molecules(opening),
         _has_background=bool(opening["scenario"].get("receiver", {}).get("background")),
     )

@@ -280,6 +280,7 @@ function explain({ slot, link }) {
     ["decided", decision("bit")],
     [lag ? `reading, ${lag} slot(s) later` : "reading", reading("value")],
     ...molecules,
+    ["  from the fill", reading("fill")],
     ["  noise", reading("noise")],
     ...Object.entries(run.owners).map(([j, name]) => [`molecules from ${name}`, parts.current[j] + parts.isi[j]]),
     ...cellsOf(link, places),

@@ -158,6 +158,8 @@ def _reading_parts(opening: Event, columns: Columns, link: int) -> list[_Layer]:
         (earlier, _ISI, total("past", of_links)),
         ("ILI", _ILI, total("current", of_links) - desired),
     ]
+    if opening.get("has_fill"):
+        layers.insert(0, ("fill", _GREY, columns.get("reading", "fill", receiver)))
     if of_agents:
         layers.append(("agents", _AGENT, total("past", of_agents) + total("current", of_agents)))
     layers.append(("desired", _BLUE, desired))

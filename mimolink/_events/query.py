@@ -14,7 +14,7 @@ from mimolink._events.schema import scheme_of
 FIELDS = (
     *("kind", "time", "slot", "agent", "link", "bit", "amount", "value", "current", "past"),
     *("noise", "samples", "statistic", "threshold", "lower_threshold", "sent", "correct"),
-    *("payload", "text", "data", "symbol", "species", "soft"),
+    *("payload", "text", "data", "symbol", "species", "soft", "fill", "position"),
 )
 _ALL_KINDS = ("run", *KINDS, AGENT, "note", "end")
 _AGENTS = ("nozzle", "receiver", "detector")

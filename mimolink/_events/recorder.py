@@ -145,6 +145,8 @@ class Recorder(Observer):
         self._symbol = "bit" if table.is_bcsk else "symbol"
         self._waiting = {source: deque[Stretch]() for source in _Source}
         self._arrivals: Arrivals | None = None
+        self._positions: dict[int, dict[str, Floats]] = {}
+        """By slot and kind of event, [antenna, xyz]. They are known only after the releases."""
         self._ends: deque[float] = deque()
         self._decided = 0
 
@@ -156,6 +158,10 @@ class Recorder(Observer):
 
     def arrived(self, first_slot: int, arrivals: Arrivals) -> None:
         self._arrivals = arrivals if first_slot < self._limit else None
+        if arrivals.positions is not None:
+            slots = range(first_slot, first_slot + self._wanted(first_slot, len(arrivals.counts)))
+            for slot, *antennas in zip(slots, *arrivals.positions, strict=False):
+                self._positions[slot] = dict(zip(("release", "reading"), antennas, strict=True))
 
     def read(self, readings: Readings) -> None:
         if count := self._wanted(readings.first_slot, len(readings.values)):
@@ -235,9 +241,20 @@ class Recorder(Observer):
                 if stretch.end > before:
                     queue.appendleft(stretch.between(int(before), stretch.end))
                     stretch = stretch.between(0, int(before))
-                ready.append(stretch)
+                ready.append(self._with_positions(stretch))
+        self._positions = {slot: own for slot, own in self._positions.items() if slot >= before}
         if ready:
             self._consumer(ready)
+
+    def _with_positions(self, stretch: Stretch) -> Stretch:
+        if stretch.kind not in self._positions.get(stretch.first_slot, ()):
+            return stretch
+        antennas = [owner["link"] for owner in stretch.owners]
+        positions = np.full((len(stretch.times), len(antennas), 3), np.nan)
+        for row, slot in enumerate(range(stretch.first_slot, stretch.end)):
+            if slot in self._positions:  # a run that failed may not have got there
+                positions[row] = self._positions[slot][stretch.kind][antennas]
+        return replace(stretch, columns={**stretch.columns, "position": positions})
 
     def _wanted(self, first_slot: int, count: int) -> int:
         return int(max(0, min(count, self._limit - first_slot)))
@@ -258,6 +275,8 @@ class Recorder(Observer):
             own = (slice(len(times)), self._ports[source])
             if drawn.current is not None and drawn.past is not None:
                 parts = {"current": drawn.current[own], "past": drawn.past[own]}
+            if drawn.filled is not None:
+                parts["fill"] = drawn.filled[own]
             parts["noise"] = values[: len(times)] - drawn.counts[own]
         self._keep(source, first_slot, times, value=values, **parts, samples=samples)
 

@@ -47,6 +47,8 @@ def opening_event(
     scheme: SymbolShape | None,
     lags: Sequence[int] = (),
     is_split_at_lags: bool = False,
+    has_fill: bool = False,
+    has_positions: bool = False,
     **description: Any,
 ) -> dict[str, Any]:
     """The first line. It has the last line's fields too, for tools that sniff a file's start."""
@@ -60,6 +62,8 @@ def opening_event(
         **({"scheme": scheme._asdict()} if scheme else {}),
         **({"lags": list(lags)} if any(lags) else {}),
         **({"split_at_lags": True} if is_split_at_lags else {}),
+        **({"has_fill": True} if has_fill else {}),
+        **({"has_positions": True} if has_positions else {}),
         "status": "started",
         "text": None,
         "result": None,

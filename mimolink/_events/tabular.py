@@ -13,12 +13,11 @@ from mimolink._events.schema import scheme_of
 if TYPE_CHECKING:
     import pandas
 
-_MEASURED = ("time", "value", "noise", "statistic", "threshold", "lower_threshold")
+_MEASURED = ("time", "value", "noise", "statistic", "threshold", "lower_threshold", *"xyz")
 _BY_SOURCE = ("current", "past")
 _OF_SCHEMES = ("symbol", "species", "soft")
-_SINGLE = tuple(
-    field for field in FIELDS if field not in (*_BY_SOURCE, "data", "samples", *_OF_SCHEMES)
-)
+_OPTIONAL = ("data", "samples", "fill", "position", *_OF_SCHEMES)
+_SINGLE = tuple(field for field in FIELDS if field not in (*_BY_SOURCE, *_OPTIONAL))
 
 
 def flat_table(opening: Event, events: Iterable[Event]) -> tuple[list[str], Iterator[list[Any]]]:
@@ -27,6 +26,8 @@ def flat_table(opening: Event, events: Iterable[Event]) -> tuple[list[str], Iter
     header = [*_SINGLE, *(f"{field}_{index}" for field in _BY_SOURCE for index in range(sources))]
     absent = [None] * sources
     has_data = bool(opening.get("agents"))
+    has_fill = bool(opening.get("has_fill"))
+    has_positions = bool(opening.get("has_positions"))
     bits = scheme_of(opening).symbols.bit_length() - 1 if "scheme" in opening else 0
     if bits:
         header += ["symbol", "species", *(f"soft_{bit}" for bit in range(bits))]
@@ -46,18 +47,26 @@ def flat_table(opening: Event, events: Iterable[Event]) -> tuple[list[str], Iter
             cells += event.get("samples", [None] * samples)
         if has_data:
             cells.append(event.get("data"))
+        if has_fill:
+            cells.append(event.get("fill"))
+        if has_positions:
+            cells += event.get("position", [None] * 3)
         return cells
 
     if has_data:
         header.append("data")
+    header += ["fill"] * has_fill + ["x", "y", "z"] * has_positions
     return header, map(row, events)
 
 
 def csv_table(opening: Event, events: Iterable[Event]) -> tuple[list[str], Iterator[list[Any]]]:
     (header, rows) = flat_table(opening, events)
     version = opening.get("version", 1)
-    if header[-1] == "data":
-        rows = ([*row[:-1], json.dumps(row[-1]) if row[-1] else None] for row in rows)
+    if "data" in header:
+        at = header.index("data")
+        rows = (
+            [*row[:at], json.dumps(row[at]) if row[at] else None, *row[at + 1 :]] for row in rows
+        )
     return [*header, "version"], ([*row, version] for row in rows)
 
 

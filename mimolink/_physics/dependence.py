@@ -17,6 +17,16 @@ def require_linear(scene: Scene, user: str, fix: str) -> None:
         )
 
 
+def is_proportional(scene: Scene) -> bool:
+    """Whether the mean reading is in proportion to the release, however things move."""
+    if any(surface.receptors for surface in scene.surfaces):
+        return False
+    if scene.chemistry is None:
+        return True
+    orders = [len(reaction.reactants) for reaction in scene.chemistry.reactions]
+    return 2 not in orders and not scene.chemistry.fills
+
+
 def dependence_of(scene: Scene) -> str | None:
     """The first such thing, as a clause for a message, or None if the response is linear."""
     for surface, name in zip(scene.surfaces, scene.surface_names, strict=True):
@@ -29,9 +39,13 @@ def dependence_of(scene: Scene) -> str | None:
             return f"transmitter {number} moves"
     if scene.flow_field is not None:
         return "medium.flow is a function"
-    for reaction in scene.chemistry.reactions if scene.chemistry else ():
+    if scene.chemistry is None:
+        return None
+    for reaction in scene.chemistry.reactions:
         if len(reaction.reactants) > 1:
             return f'the reaction "{reaction.equation}" is of second order'
         if len(reaction.products) > 1:
             return f'the reaction "{reaction.equation}" makes several molecules of one'
+    for fill in scene.chemistry.fills:
+        return f"the species {scene.chemistry.scenes[fill.species].species} has a fill"
     return None

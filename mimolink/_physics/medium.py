@@ -1,17 +1,57 @@
 """The fluid, as scenarios and model files give it."""
 
-from typing import Annotated, ClassVar
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
 
-from mimolink._base.errors import warn
-from mimolink._base.settings import Settings, quantity
+from mimolink._base.errors import InputError, warn
+from mimolink._base.settings import CUSTOM, Settings, chosen_by, member, quantity
 from mimolink._base.units import to_unit
 
 # In m²/s, everything from a protein in a membrane to a gas in air lies below this.
 _LOOKS_LIKE_SI = 1e-3
 
 Speed = Annotated[float, quantity("um/s")]
+
+
+def _flow_kind(given: object) -> str:
+    return "function" if callable(given) else "uniform"
+
+
+def _usable_flow(given: Any) -> Any:
+    if isinstance(given, Mapping) and given.get("kind") == CUSTOM:
+        raise InputError(
+            f"it was a user's own function {given.get('class')}, which a log cannot hold. Pass it "
+            'again, as load(FOLDER, medium={"flow": ...}), or set three numbers.'
+        )
+    if callable(given):
+        try:
+            inspect.signature(given).bind("positions", "time")
+        except ValueError:  # a compiled function may not tell
+            pass
+        except TypeError:
+            raise InputError(
+                "as a function it must take two arguments, the positions [molecule, 3] and the "
+                "time. Write it as flow(positions, time)."
+            ) from None
+    return given
+
+
+def _logged_flow(flow: Any) -> Any:
+    if not callable(flow):
+        return list(flow)
+    return {"kind": CUSTOM, "class": getattr(flow, "__qualname__", type(flow).__qualname__)}
+
+
+_Flow = Annotated[
+    Annotated[tuple[Speed, Speed, Speed], member("uniform")]
+    | Annotated[Callable[[Any, float], Any], member("function")],
+    chosen_by(_flow_kind),
+    BeforeValidator(_usable_flow),
+    PlainSerializer(_logged_flow, when_used="json"),
+]
 
 
 class Medium(Settings):
@@ -23,8 +63,9 @@ class Medium(Settings):
     ----------
     diffusion : float or str
         D, in µm²/s.
-    flow : three floats or str, default (0.0, 0.0, 0.0)
-        v, a uniform drift, in µm/s. Spheres do not deflect it.
+    flow : three floats or str, or a function, default (0.0, 0.0, 0.0)
+        v, a uniform drift, in µm/s. Spheres do not deflect it. A function takes positions
+        [molecule, 3] and the time, and returns velocities of the same shape.
     degradation : float or str, default 0.0
         λ, the rate of first-order decay, in 1/s.
 
@@ -38,7 +79,7 @@ class Medium(Settings):
     section: ClassVar[str] = "medium"
 
     diffusion: Annotated[float, Field(gt=0), quantity("um^2/s")]
-    flow: tuple[Speed, Speed, Speed] = (0.0, 0.0, 0.0)
+    flow: _Flow = (0.0, 0.0, 0.0)
     degradation: Annotated[float, Field(ge=0), quantity("1/s")] = 0.0
 
     @field_validator("diffusion", mode="before")

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from mimolink._base.arrays import Array, Floats
-from mimolink._physics.chemistry import Reaction
+from mimolink._physics.chemistry import Fill, Reaction
 from mimolink._physics.motion import STILL, Motion
 from mimolink._physics.shapes.ball import Ball
 from mimolink._physics.shapes.cylinder import Cylinder
@@ -62,11 +62,12 @@ class Surface(NamedTuple):
 
 
 class Chemistry(NamedTuple):
-    """The species of a scenario that has reactions."""
+    """The species of a scenario that has reactions or a fill."""
 
     scenes: tuple["Scene", ...]
     """Each species' own, without the chemistry. They differ in their media and reactivities."""
     reactions: tuple[Reaction, ...]
+    fills: tuple[Fill, ...] = ()
 
     @property
     def yields(self) -> Array:
@@ -102,7 +103,7 @@ class Scene:
     """Empty if every one is a `POINT`."""
     chemistry: Chemistry | None = None
     flow_field: FlowField | None = None
-    """A user's, in place of `flow`."""
+    """A user's. `flow` is then only its mean, for estimates."""
 
     @classmethod
     def of(
@@ -158,6 +159,11 @@ class Scene:
     def sources(self) -> tuple[Source, ...]:
         """One for each transmitter."""
         return self._sources or (POINT,) * len(self.transmitters)
+
+    @property
+    def motions(self) -> tuple[Motion, ...]:
+        """Of each surface, and then of each source."""
+        return tuple(part.motion for part in (*self._listed, *self.sources))
 
     @property
     def has_only_point_releases(self) -> bool:
@@ -280,6 +286,14 @@ class Scene:
             for surface in self._listed
             if surface.role == role and isinstance(surface.shape, kind)
         ]
+
+
+def species_of(scene: Scene) -> tuple[tuple[Scene, ...], int]:
+    """Each species' scene with the chemistry, and the number of this one among them."""
+    if scene.chemistry is None:
+        return (scene,), 0
+    scenes = tuple(replace(own, chemistry=scene.chemistry) for own in scene.chemistry.scenes)
+    return scenes, [own.species for own in scenes].index(scene.species)
 
 
 def bounding_balls(surfaces: Sequence[Surface]) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import simpy
@@ -61,6 +61,13 @@ class ChannelSetup:
     """How many of the `slots` come after the frame, for late pulses."""
 
 
+class Positions(NamedTuple):
+    """The antennas' centres at the start of each slot, in µm: [slot, antenna, xyz]."""
+
+    transmitters: Floats
+    receivers: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Arrivals:
     """The molecules counted in a block of slots, summed over each slot's samples."""
@@ -71,6 +78,10 @@ class Arrivals:
     """Those released in the same slot, by source: [slot, receiver, transmitter]."""
     past: Ints | None = None
     """Those released in earlier slots, by source: [slot, receiver, transmitter]."""
+    filled: Ints | None = None
+    """Those that were there before the run, if any were: [slot, receiver]."""
+    positions: Positions | None = None
+    """If anything moves."""
 
 
 class NozzlePort(Protocol):

@@ -35,13 +35,13 @@ def require_consistency(scenario: ResolvedScenario) -> None:
         _require_open_air(scenario)
     require_flow_along_walls(scenario.scene)
     _require_sectors_alike(scenario)
+    for species in range(len(scenario.species_names)):
+        scenario.channel.check(scenario.scene_of(species))
     if scenario.reactions and not scenario.channel.follows_reactions:
         raise ValueError(
             f"the channel {scenario.channel.name} carries each species on its own, and so cannot "
             'serve [[reactions]]. Use channel.kind = "exact" or "particle".'
         )
-    for species in range(len(scenario.species_names)):
-        scenario.channel.check(scenario.scene_of(species))
     if scenario.link is not None:
         _require_a_possible_link(scenario, scenario.link)
 

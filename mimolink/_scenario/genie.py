@@ -25,6 +25,7 @@ from mimolink._channels.particle import ParticleChannel
 from mimolink._channels.transport import Transport, slots_that_fit
 from mimolink._modem.threshold.genie import GenieRule
 from mimolink._modem.threshold.paper_detectors import GenieDetector
+from mimolink._physics.dependence import require_linear
 from mimolink._ports.world import World
 from mimolink._scenario.agreements import frame_of, info_of, transport_setup_of
 from mimolink._scenario.scenario import Scenario
@@ -37,6 +38,8 @@ def check_genie(scenario: Scenario, world: World) -> None:
     """Refuse a channel that has no draws to show, before the detector asks it for anything else."""
     if not isinstance(scenario.detector, GenieDetector) or not isinstance(world, CountingWorld):
         return
+    scene = world.transport.setup.species[0].scene
+    require_linear(scene, "the genie", "Choose another detector.")
     if not world.transport.can_redraw:
         raise InputError(
             "the genie needs each slot's drawn channel matrix, which only the fitted, exact, taps "

@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import Any
 
 from mimolink._base.errors import InputError, suggest
-from mimolink._base.settings import Settings, inherits, plain_word
+from mimolink._base.settings import CUSTOM, Settings, inherits, plain_word
 from mimolink._channels.adapter import ChannelAdapter
 from mimolink._channels.exact import ExactChannel
 from mimolink._channels.fitted.fitted_channel import FittedChannel
@@ -27,9 +27,6 @@ from mimolink._modem.threshold.paper_detectors import (
 )
 from mimolink._modem.threshold.weighted_sum import WeightedSumDetector
 from mimolink._tabletop.tabletop_channel import TabletopChannel
-
-CUSTOM = "custom"
-"""The kind under which a log records a user's own object."""
 
 
 def _by_kind(*classes: Any) -> Mapping[str, type[Settings]]:

@@ -136,13 +136,17 @@ def sample_times(scenario: Scenario, symbol_time: float | None = None) -> tuple[
     moment = scenario.receiver.sample_at
     if moment is None:
         species = resolved.table.used_species[0] if scenario.link else 0
+        scene = resolved.linear_scene_of(species)
+        products: tuple[int | None, ...] = (None,)
+        if scene.chemistry:
+            products = tuple(resolved.heard_products(species))
         search = PeakSearch(
-            scene=resolved.scene_of(species),
+            scene=scene,
             symbol_time=slot,
             heard=_heard_transmitters(scenario),
             lag=reading_lag(scenario),
             slots=int(min(longest_wait(scenario, slot), _memory(scenario))),
-            products=tuple(resolved.heard_products(species)) if resolved.reactions else (None,),
+            products=products,
         )
         moment = peak_time(search, channel)
     return evenly_through(moment, slot, scenario.receiver.samples or 1)
@@ -199,9 +203,9 @@ def _walked_response(scenario: Scenario, slots: int, wait: int) -> MeanResponse 
         moments=sample_times(scenario) or (0.0,) * (scenario.receiver.samples or 1),
         wait=wait,
     )
-    scenes = map(resolved.scene_of, range(len(resolved.species_names)))
+    scenes = list(map(resolved.linear_scene_of, range(len(resolved.species_names))))
     each = [MeanResponse(functools.partial(taps_in, scene)) for scene in scenes]
-    return joint_response(each, resolved.counted, reacts=bool(resolved.reactions))
+    return joint_response(each, resolved.counted, reacts=scenes[0].chemistry is not None)
 
 
 @functools.lru_cache(maxsize=16)  # a sweep asks again for each replication

@@ -7,6 +7,7 @@ from typing import Any
 
 from mimolink._base import limits
 from mimolink._base.errors import InputError
+from mimolink._base.settings import CUSTOM
 from mimolink._events.log_file import read_opening
 from mimolink._events.schema import EVENTS_FILE
 from mimolink._files.text import read_text
@@ -14,7 +15,6 @@ from mimolink._files.toml import check_version
 from mimolink._recordings.playback import RecordedWorld
 from mimolink._recordings.raw_samples import SAMPLES_FILE, read_samples
 from mimolink._scenario.assembly import silent_agent
-from mimolink._scenario.kinds import CUSTOM
 from mimolink._scenario.provenance import keep_logged_model
 from mimolink._scenario.result import Result
 from mimolink._scenario.run_folder import RESULT_FILE, RESULT_VERSION

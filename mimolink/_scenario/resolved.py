@@ -10,12 +10,14 @@ import numpy as np
 from mimolink._agents.agent import Agent
 from mimolink._base import limits
 from mimolink._base.arrays import Array, Floats
-from mimolink._base.errors import InputError
+from mimolink._base.errors import InputError, naming
 from mimolink._base.settings import species_number
 from mimolink._channels.adapter import ChannelAdapter
 from mimolink._hardware.rig import Rig
 from mimolink._modem.modulation.schemes import scaled_table, shares_of
 from mimolink._modem.modulation.symbol_table import SymbolTable
+from mimolink._physics.flow_function import with_flow_function
+from mimolink._physics.linearised import linearised
 from mimolink._physics.medium import Medium
 from mimolink._physics.scene import Chemistry, Scene
 from mimolink._scenario import kinds
@@ -24,6 +26,8 @@ from mimolink._scenario.geometry import Geometry
 from mimolink._scenario.reactions import ReactionKeys, resolved_reactions
 from mimolink._scenario.sections import Link, Receiver
 from mimolink._scenario.species import Species
+
+_SLOTS_OF_A_MEAN_FLOW = 16
 
 
 class Antennas(NamedTuple):
@@ -66,13 +70,23 @@ class ResolvedScenario:
             return scene
         return dataclasses.replace(scene, chemistry=self._chemistry)
 
+    def linear_scene_of(self, species: int) -> Scene:
+        """The same or, if that has no linear response, the nearest scene that has."""
+        return linearised(self.scene_of(species), self.counted)
+
     @cached_property
     def _chemistry(self) -> Chemistry | None:
-        if not self.reactions:
+        duct = self.geometry.duct
+        fills = []
+        for number, species in enumerate(self.species):
+            if species.fill is not None:
+                with naming(f"the fill of {species.name}"):
+                    fills.append(species.fill._resolved(number, duct and duct.radius))
+        if not self.reactions and not fills:
             return None
         names = self.species_names
         scenes = tuple(self._scene_alone(species) for species in range(len(names)))
-        return Chemistry(scenes, resolved_reactions(self.reactions, names))
+        return Chemistry(scenes, resolved_reactions(self.reactions, names), tuple(fills))
 
     def _scene_alone(self, species: int) -> Scene:
         # The tabletop's air is part of its model, so there the medium may be left out.
@@ -87,13 +101,14 @@ class ResolvedScenario:
         scene = self.geometry._scene()
         if self.receiver.other_species == "reflect":
             scene = scene.reflecting_at(~self.counted[:, species])
-        return dataclasses.replace(
-            scene,
-            diffusion=diffusion,
-            flow=medium.flow,
-            degradation=degradation,
-            species=self.species_names[species],
+        name = self.species_names[species]
+        scene = dataclasses.replace(
+            scene, diffusion=diffusion, degradation=degradation, species=name
         )
+        if callable(medium.flow):
+            first_slots = _SLOTS_OF_A_MEAN_FLOW * self.link.symbol_time if self.link else 0.0
+            return with_flow_function(scene, medium.flow, first_slots)
+        return dataclasses.replace(scene, flow=medium.flow)
 
     @property
     def species_names(self) -> tuple[str, ...]:
@@ -149,6 +164,8 @@ class ResolvedScenario:
         own = {name: part for name, part in parts.items() if not kinds.is_built_in(name, part)}
         if code := roster.own_code(self.agents):
             own["agents"] = code
+        if self.medium and callable(self.medium.flow):
+            own["flow"] = self.medium.flow
         return own
 
     @property

@@ -270,6 +270,8 @@ def _opening(scenario: Scenario, wiring: Wiring, log_slots: float) -> Event:
         logged_slots=None if log_slots == math.inf else log_slots,
         lags=lags.tolist(),
         is_split_at_lags=is_split_at_lags,
+        has_fill=any(species.fill for species in scenario.species),
+        has_positions=any(motion.moves for motion in resolved.scene.motions),
         scheme=_scheme(wiring),
         agents=[
             {"name": agent.name, "transmitters": list(agent.transmitters)}

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, Unpack
 from pydantic import Field, model_validator
 
 from mimolink._base.errors import InputError, suggest
-from mimolink._base.settings import Settings, Whole, plain_word
+from mimolink._base.settings import CUSTOM, Settings, Whole, plain_word
 from mimolink._channels.adapter import ChannelAdapter
 from mimolink._channels.particle import ParticleChannel
 from mimolink._hardware.rig import Rig
@@ -238,11 +238,11 @@ def resolve(scenario: Scenario) -> ResolvedScenario:
 def one_species(scenario: Scenario, species: int, *sections: str) -> Scenario:
     """One species' channel as a scenario of its own, with these other sections too.
 
-    Where species react, the others stay, after it.
+    Where species react or one has a fill, the others stay, after it.
     """
     kept = {"seed", "medium", "geometry", "link", "channel", *sections}
     values = {name: getattr(scenario, name) for name in kept & scenario.model_fields_set}
-    if scenario.reactions:
+    if resolve(scenario).scene.chemistry:
         others = scenario.species[:species] + scenario.species[species + 1 :]
         values["species"] = (scenario.species[species], *others)
         values["reactions"] = scenario.reactions
@@ -327,7 +327,7 @@ def merged(name: str, table: Mapping[str, Any], changes: Mapping[str, Any]) -> d
         return dict(changes)
     if name in kinds.KINDS and changes.get("kind") is not None:
         new = kinds.class_of(name, changes["kind"])
-        if table.get("kind") == kinds.CUSTOM:
+        if table.get("kind") == CUSTOM:
             kept = {}
         elif "kind" in table and new is not (old := kinds.class_of(name, table["kind"])):
             # A fitted model is no tabletop model, although both keys are called `model`.

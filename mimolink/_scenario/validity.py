@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,12 @@ from mimolink._channels.particle import ParticleChannel
 from mimolink._channels.resampling import sample_correlation
 from mimolink._modem.views import columns_of
 from mimolink._physics.clearance import may_overlap
+from mimolink._physics.dependence import dependence_of
 from mimolink._physics.scene import Scene
 from mimolink._scenario.kinds import is_built_in
 from mimolink._scenario.listening import cheap_whole_response
 from mimolink._scenario.scenario import Scenario, resolve
+from mimolink._scenario.stepping_note import stepping_note
 from mimolink._theory.intervals import FEWEST_STRETCHES, observed_span
 from mimolink._theory.settling import Settling, settling_of
 from mimolink._theory.taps import Taps
@@ -66,6 +68,13 @@ def validity_of(
     scenario: Scenario, wiring: Wiring, score: Score, *, is_replicated: bool = False
 ) -> Validity:
     """A run that `is_replicated` leaves it to its sweep to speak of the interval."""
+    validity = _judged(scenario, wiring, score, is_replicated)
+    if note := stepping_note(scenario, wiring):
+        return replace(validity, caveats=(note, *validity.caveats))
+    return validity
+
+
+def _judged(scenario: Scenario, wiring: Wiring, score: Score, is_replicated: bool) -> Validity:
     bits = int(score.bits.sum())
     if wiring.decider is None or wiring.world.sampled or not bits:
         return Validity()
@@ -74,11 +83,18 @@ def validity_of(
         return Validity()  # neither caveat can apply, so its taps are not worth finding
     receptions = list(_receptions(scenario, wiring))
     settling = _settling(scenario, receptions, score, slots)
+    bodies = resolve(scenario).scene.motions
+    wanders = any(motion.diffusion for motion in bodies)
+    if slots >= _SHORTEST_RUN_TO_JUDGE and any(motion.moves for motion in bodies):
+        # A run follows one path, and where that is random, it is all one stretch.
+        settling = Settling(slots if wanders else settling.span, accumulates=True)
     stretch = math.ceil(_SPANS_A_STRETCH * settling.span * bits / slots)
     has_interval = bits >= FEWEST_STRETCHES * stretch
     caveats = []
     if settling.accumulates or not has_interval:
         cause = "Molecules linger at the receiver" if receptions else "The error rate drifts"
+        if any(motion.moves for motion in bodies):
+            cause = "The geometry changes"
         caveats.append(
             f"{cause} for much of the run, so the link reaches no steady state, and its error "
             f"rate depends on the length. State it for these {slots:,} slots."
@@ -145,7 +161,7 @@ def _taps(scenario: Scenario, world: CountingWorld) -> Taps | None:
     of millions of molecules. That is too much for a caveat, so a small walk stands in.
     """
     channel = scenario.channel
-    if world.response is None:
+    if world.response is None or dependence_of(resolve(scenario).scene):
         return None
     if isinstance(channel, ParticleChannel) and (channel.step or channel.knowledge == "particle"):
         return None

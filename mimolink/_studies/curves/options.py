@@ -14,13 +14,16 @@ from mimolink._base.settings import plain_word, species_number
 from mimolink._base.units import count_option, quantity_option, to_unit
 from mimolink._channels.curves import CUSTOM, WALKS, Recipe
 from mimolink._channels.particle import ParticleChannel
+from mimolink._physics.dependence import dependence_of, is_proportional, require_linear
 from mimolink._physics.scene import Scene
 from mimolink._scenario.listening import sample_times
 from mimolink._scenario.loading import as_scenario
 from mimolink._scenario.scenario import Scenario, one_species, resolve
 
+STEPPED = "stepped"
 PAPER_STEP = 0.001
 MOST_WALKED = 10**12
+_USUAL_RELEASE = 100_000
 
 
 def counting_scenario(given: Scenario | str | Path, species: str | None) -> Scenario:
@@ -100,6 +103,38 @@ def checked_recipe(
     )
 
 
+def stepped_recipe(
+    scenario: Scenario,
+    method: str | None,
+    *,
+    molecules: object,
+    step: object,
+    threads: int | None,
+    progress: bool,
+) -> Recipe:
+    """The same for the engine that steps molecules together, where a release's size matters."""
+    scene = resolve(scenario).scene
+    if plain_word(method) not in (None, "particle", STEPPED):
+        require_linear(scene, f"the method {method}", f'Use the method "{STEPPED}", or name none.')
+    if molecules is None:
+        molecules = scenario.link.molecules if scenario.link else _USUAL_RELEASE
+        if scenario.link is None and not is_proportional(scene):
+            raise InputError(
+                "the readings depend on the size of the release here. Give it as `molecules`, or "
+                "as link.molecules."
+            )
+    if step is None and dependence_of(scene):
+        step = fixed_step(scenario.channel)
+    return Recipe(
+        method=STEPPED,
+        molecules=count_option(molecules, "molecules", most=limits.STEPPED_MOLECULES),
+        step=as_duration(step, "step"),
+        seed=scenario.seed,
+        threads=core_count(threads),
+        progress=progress,
+    )
+
+
 def fixed_step(channel: object) -> float | None:
     return channel.step if isinstance(channel, ParticleChannel) else None
 
@@ -129,6 +164,9 @@ def as_times(given: Any) -> Floats:
 def describe(method: str | None, molecules: int | None, step: float | None) -> str:
     if method == "fixed-step":
         return f"{molecules:,} molecules per transmitter in steps of {step:g} s"
+    if method == STEPPED:
+        steps = f", in steps of {step:.3g} s" if step else ""
+        return f"mean after one release of {molecules:,} molecules{steps}"
     if method == "particle":
         return f"{molecules:,} molecules per transmitter with no time step"
     others = {"exact": "exact solution", CUSTOM: "the channel's own fractions"}
@@ -140,7 +178,7 @@ def product_number(scenario: Scenario, product: str | None) -> int | None:
     names = resolve(scenario).species_names
     if product is None or product == names[0]:
         return None
-    if not scenario.reactions:
+    if not resolve(scenario).scene.chemistry:
         raise InputError(f"`product` is {product!r}, and nothing reacts. Add [[reactions]].")
     return species_number(product, names, "product")
 

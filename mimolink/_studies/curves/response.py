@@ -9,14 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mimolink._base.arrays import Array, Floats
+from mimolink._base.cores import core_count
 from mimolink._base.display import html_table, text_table
 from mimolink._base.errors import InputError
+from mimolink._base.progress import progress_bar
+from mimolink._base.settings import plain_word
 from mimolink._channels.curves import CUSTOM, WALKS, Recipe, curves
 from mimolink._channels.fitted.fitted_channel import FittedChannel
 from mimolink._events.tabular import data_frame
 from mimolink._files.figures import offered
+from mimolink._physics.dependence import dependence_of
+from mimolink._physics.scene import Scene
 from mimolink._scenario.scenario import Scenario, resolve
 from mimolink._studies.curves.options import (
+    STEPPED,
     as_times,
     checked_recipe,
     counting_scenario,
@@ -25,6 +31,7 @@ from mimolink._studies.curves.options import (
     product_number,
     reading_words,
     share_word,
+    stepped_recipe,
 )
 
 if TYPE_CHECKING:
@@ -33,7 +40,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 COLUMNS = ("time", "receiver", "transmitter", "fraction", "error")
-METHODS = ("exact", *WALKS, "fitted")
+METHODS = ("exact", *WALKS, "fitted", STEPPED)
 MOST_VALUES = 10**8
 _DEFAULT_MOLECULES = 1_000_000
 _TIMES_SHOWN = 12
@@ -56,9 +63,9 @@ class ChannelResponse:
     method : str
         How it was found.
     molecules : int or None
-        Per transmitter, for a walk.
+        Per transmitter, for a walk, or the size of the release that was stepped.
     step : float or None
-        The fixed step, in seconds.
+        The fixed step, or the shortest that molecules were stepped together by, in seconds.
 
     Examples
     --------
@@ -154,18 +161,24 @@ def channel_response(
     that is bound. For one absorbing sphere of radius r at a gap d,
     F(t) = r/(r + d) · erfc(d/√(4Dt)).
 
+    Where molecules depend on one another or on time, it is the mean reading after one release,
+    over the size of that release.
+
     Parameters
     ----------
     scenario : Scenario, str or Path
         A scenario, its file, or a bundled name.
     times : float, str or a list of them
         In seconds, from 0 to inf.
-    method : {"exact", "particle", "fixed-step", "fitted"}, default None
+    method : {"exact", "particle", "fixed-step", "fitted", "stepped"}, default None
         Without it, that of the scenario's channel, and for your own channel its `fractions`.
+        "stepped" steps all molecules together, and alone serves a scene with no linear response.
     molecules : int, default None
-        Per transmitter, for a walk, which the scenario seeds. Without it, a million.
+        Per transmitter, for a walk, which the scenario seeds. Without it, a million. For
+        "stepped" it is the size of the release, and without it `link.molecules`.
     step : float or str, default None
         For "fixed-step", in seconds. Without it `channel.step`, or else the paper's 1 ms.
+        For "stepped" it replaces the chosen step.
     threads : int, default None
         For the particle kernel. Without it, all cores. It changes no result.
     progress : bool, default False
@@ -196,6 +209,8 @@ def channel_response(
 
 def response_recipe(scenario: Scenario, method: str | None, **options: Any) -> Recipe:
     channel = resolve(scenario).channel
+    if plain_word(method) == STEPPED or dependence_of(resolve(scenario).scene):
+        return stepped_recipe(scenario, method, **options)
     kind = "fixed-step" if fixed_step(channel.given) else channel.kind
     usual = Recipe(method=str(kind) if kind in METHODS else "exact", molecules=_DEFAULT_MOLECULES)
     return checked_recipe(scenario, usual, METHODS, method, **options)
@@ -210,6 +225,8 @@ def respond(
             f"{len(times):,} times for {scene.gaps.size:,} links are more than {MOST_VALUES:,} "
             "values. Ask for fewer times at once."
         )
+    if recipe.method == STEPPED:
+        return _stepped_response(scene, times, recipe, product)
     if recipe.method == "fitted":
         fitted = channel if isinstance(channel, FittedChannel) else FittedChannel()
         fraction, error = FittedChannel.fractions(fitted, scene, times), None
@@ -223,6 +240,32 @@ def respond(
         method=recipe.method,
         molecules=recipe.molecules if recipe.method in WALKS else None,
         step=recipe.step,
+        _readings=reading_words(scene),
+    )
+
+
+def _stepped_response(
+    scene: Scene, times: Floats, recipe: Recipe, product: int | None
+) -> ChannelResponse:
+    from mimolink._physics.stepping.response import mean_readings
+
+    with progress_bar("Stepping", recipe.progress):
+        found = mean_readings(
+            scene,
+            times,
+            recipe.molecules,
+            recipe.seed,
+            product=product,
+            step=recipe.step,
+            threads=core_count(recipe.threads),
+        )
+    return ChannelResponse(
+        times=times,
+        fraction=found.fractions,
+        error=found.errors,
+        method=STEPPED,
+        molecules=recipe.molecules,
+        step=found.step,
         _readings=reading_words(scene),
     )
 

@@ -82,7 +82,8 @@ def survey(
         raise InputError(f"--taps is {taps:,}. Give a number of slots from 1 to {MOST_TAPS:,}.")
     scene, symbol_time = resolve(scenario).scene, slot_length(scenario)
     grid = (until or default_window(scene)) * shares_of_a_window(scene, _INTERVALS)
-    if recipe.step:  # an interval that held a part of a step would make its rate jump
+    if recipe.step and recipe.method == "fixed-step":
+        # an interval that held a part of a step would make its rate jump
         grid = np.unique(np.ceil(grid / recipe.step - 1e-9)) * recipe.step
     ends = symbol_time * np.arange(1, taps + 1)
     looks = (ends[:, None] - symbol_time + np.array(sample_times(scenario, symbol_time))).ravel()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimolink._base.arrays import Array, Ints
+from mimolink._physics.dependence import dependence_of
 from mimolink._scenario.agreements import frame_of
 from mimolink._scenario.scenario import Scenario, resolve
 
@@ -65,6 +66,7 @@ class StoppingRule:
         streams = len(frame.payload.lengths)
         is_own = bool(resolved.own_components.keys() - {"detector"})
         runs_differ = is_own or resolved.gives_waveforms or link.pilot > 0
+        runs_differ |= dependence_of(resolved.scene) is not None
         is_uneven = runs_differ or link.bits is None or bool(scenario.agents)
         settling = math.inf
         if not is_uneven and scenario.channel.memory != "full":

@@ -30,6 +30,15 @@ function onScreen(point) {
   return [canvas.clientWidth / 2 + across * scale(), canvas.clientHeight / 2 - up * scale()];
 }
 
+// Draw as if the surface or, after those, the transmitter of this number stood where it began.
+function movedWith(body, frame, drawIt) {
+  const [across, up] = turned(data.moves?.[frame][body] ?? [0, 0, 0]);
+  pen.save();
+  pen.translate(across * scale(), -up * scale());
+  drawIt();
+  pen.restore();
+}
+
 function circle([x, y], radius) {
   pen.beginPath();
   pen.arc(x, y, radius, 0, 2 * Math.PI);
@@ -76,7 +85,8 @@ function drawMolecules(frame) {
     const kind = data.species.length ? Math.max(speciesSeen[frame * molecules + molecule], 0) : source;
     pen.fillStyle = isTaken && data.species.length ? "#ffffff" : data.colours[kind % data.colours.length];
     pen.strokeStyle = "#1c2128";
-    circle(onScreen(Array.from(steps, (step) => step * data.step)), isTaken ? 2 : 1.4);
+    const move = (isTaken && data.moves?.[frame][data.takenBy[molecule]]) || [0, 0, 0];
+    circle(onScreen(Array.from(steps, (step, axis) => step * data.step + move[axis])), isTaken ? 2 : 1.4);
     pen.fill();
     if (isTaken) pen.stroke();
   }
@@ -98,17 +108,21 @@ function line([x, y], [across, up], text) {
   label(text, [x + across + 3, y - up + 4]);
 }
 
-function drawLabels() {
+function drawLabels(frame) {
   pen.font = "12px system-ui, sans-serif";
   const isFew = Math.max(data.receivers.length, data.sources.length) <= MOST_LABELS;
-  data.sources.forEach((source, number) => {
-    const [x, y] = onScreen(source);
-    pen.fillStyle = "#1c2128";
-    circle([x, y], 3.5);
-    pen.fill();
-    if (isFew) label(`Tx ${number}`, [x + 6, y - 6]);
+  data.sources.forEach((source, number) =>
+    movedWith(data.surfaces.length + number, frame, () => {
+      const [x, y] = onScreen(source);
+      pen.fillStyle = "#1c2128";
+      circle([x, y], 3.5);
+      pen.fill();
+      if (isFew) label(`Tx ${number}`, [x + 6, y - 6]);
+    }),
+  );
+  data.receivers.forEach((place, number) => {
+    if (isFew) movedWith(number, frame, () => label(`Rx ${number}`, onScreen(place)));
   });
-  if (isFew) data.receivers.forEach((place, number) => label(`Rx ${number}`, onScreen(place)));
   const corner = [50, canvas.clientHeight - 50];
   const arrow = (at, way, text) => line(at, turned(way).map((part) => 30 * part), text);
   [..."xyz"].forEach((name, axis) => arrow(corner, [0, 1, 2].map((k) => +(k === axis)), name));
@@ -146,12 +160,15 @@ function draw() {
   const frame = +slider.value;
   [canvas.width, canvas.height] = [canvas.clientWidth, canvas.clientHeight].map((size) => size * devicePixelRatio);
   pen.scale(devicePixelRatio, devicePixelRatio);
-  [...data.surfaces, ...data.volumes].forEach(drawSurface);
+  data.surfaces.forEach((surface, number) => movedWith(number, frame, () => drawSurface(surface)));
+  data.volumes.forEach((volume, number) =>
+    movedWith(data.surfaces.length + data.volumeOf?.[number], frame, () => drawSurface(volume)),
+  );
   pen.fillStyle = "#555555";
-  data.borders.forEach((dot) => pen.fillRect(...onScreen(dot), 1.2, 1.2));
+  if (!data.moves) data.borders.forEach((dot) => pen.fillRect(...onScreen(dot), 1.2, 1.2));
   pen.lineWidth = 0.6;
   drawMolecules(frame);
-  drawLabels();
+  drawLabels(frame);
   showCounts(frame);
   byId("time").textContent = `t = ${+data.times[frame].toPrecision(3)} s`;
   byId("play").textContent = playing ? "Pause" : "Play";

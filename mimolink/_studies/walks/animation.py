@@ -12,6 +12,7 @@ from mimolink._base.arrays import Array, Floats
 from mimolink._channels.fitted.fitting import shares_of_a_window
 from mimolink._files.figures import COLORS
 from mimolink._files.pages import render
+from mimolink._physics.dependence import dependence_of
 from mimolink._physics.outlines import (
     label_places,
     outlines_of,
@@ -21,7 +22,7 @@ from mimolink._physics.outlines import (
 )
 from mimolink._physics.scene import Reading, Scene, Surface
 from mimolink._physics.shapes.shape import Outline
-from mimolink._studies.walks.tracks import track
+from mimolink._studies.walks.tracks import Stepping, stepped_tracks, track
 
 VERSION = 1
 MOLECULES, FRAMES = 2000, 120
@@ -66,10 +67,15 @@ class _Frame:
         return {"center": self.scaled(np.array(center)).tolist(), "radius": signed / self.reach}
 
 
-def animation_page(scene: Scene, until: float, seed: int) -> str:
+def animation_page(scene: Scene, until: float, seed: int, stepping: Stepping) -> str:
     """Walk a small release, and pack its paths with the scene."""
     times = until * shares_of_a_window(scene, FRAMES)
-    found = track(scene, MOLECULES // len(scene.transmitters), until, times, seed=seed)
+    shown_molecules = MOLECULES // len(scene.transmitters)
+    offsets = np.zeros((len(times), len(scene.motions), 3))
+    if dependence_of(scene):
+        found, offsets = stepped_tracks(scene, shown_molecules, until, times, stepping, seed=seed)
+    else:
+        found = track(scene, shown_molecules, until, times, seed=seed)
     outlines = outlines_of(scene)
     volumes = source_outlines(scene)
     frame = _Frame.around(scene, outlines + volumes)
@@ -105,6 +111,9 @@ def animation_page(scene: Scene, until: float, seed: int) -> str:
         "free": np.isfinite(found.paths[..., 0]).sum(axis=(1, 2)).tolist(),
         "paths": frame.packed(found.paths),
     }
+    if offsets.any():
+        data["moves"] = frame.scaled(frame.middle + offsets).round(4).tolist()
+        data["volumeOf"] = [number for number, source in enumerate(scene.sources) if source.shape]
     here = Path(__file__).parent
     script = (here / "animation.js").read_text(encoding="utf-8")
     return render(here / "animation.html", version=VERSION, data=data, script=script)

@@ -3,7 +3,7 @@
 import html
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from mimolink._channels.fitted.fitting import default_window
 from mimolink._events.tabular import data_frame
 from mimolink._files.figures import offered
 from mimolink._files.output import refuse_to_overwrite, write_text
+from mimolink._physics.dependence import dependence_of
 from mimolink._physics.scene import Scene
 from mimolink._scenario.scenario import Scenario, resolve
-from mimolink._studies.curves.options import as_times, counting_scenario
+from mimolink._studies.curves.options import as_times, counting_scenario, fixed_step
 from mimolink._studies.walks.animation import animation_page
-from mimolink._studies.walks.tracks import track
+from mimolink._studies.walks.tracks import Stepping, stepped_tracks, track
 
 if TYPE_CHECKING:
     import pandas
@@ -78,6 +79,7 @@ class Walk:
     path_species: Array
     _scene: Scene
     _seed: int
+    _stepping: Stepping
 
     @property
     def receiver(self) -> Array:
@@ -131,7 +133,7 @@ class Walk:
 
     def _page(self) -> str:
         until = self.until if 0 < self.until < np.inf else default_window(self._scene)
-        return animation_page(self._scene, until, self._seed)
+        return animation_page(self._scene, until, self._seed, self._stepping)
 
     def __repr__(self) -> str:
         rows: list[list[object]] = [
@@ -210,15 +212,14 @@ def walk(
             f"that would keep {kept:,} positions, and the most is {limits.KEPT_MOLECULES:,}. Ask "
             "for fewer molecules or times, or use channel_response, which keeps only their counts."
         )
-    found = track(
-        scene,
-        count,
-        end,
-        moments,
-        seed=scenario.seed,
-        threads=core_count(threads),
-        progress=progress,
-    )
+    options: dict[str, Any] = {"threads": core_count(threads), "progress": progress}
+    stepping = Stepping(count, fixed_step(scenario.channel))
+    if dependence_of(scene):
+        found, _ = stepped_tracks(
+            scene, count, end, moments, stepping, seed=scenario.seed, **options
+        )
+    else:
+        found = track(scene, count, end, moments, seed=scenario.seed, **options)
     return Walk(
         until=end,
         times=moments,
@@ -231,4 +232,5 @@ def walk(
         path_species=found.path_species,
         _scene=scene,
         _seed=scenario.seed,
+        _stepping=stepping,
     )

@@ -24,6 +24,47 @@ class Tracks(NamedTuple):
     """[time, receiver]: how many of them all it holds, inside it or bound."""
 
 
+class Stepping(NamedTuple):
+    """What else the paths depend on, where molecules are stepped together."""
+
+    release: int | None = None
+    """The molecules that each transmitter releases, if more than are followed."""
+    step: float | None = None
+
+
+def stepped_tracks(
+    scene: Scene,
+    molecules: int,
+    until: float,
+    times: Floats,
+    stepping: Stepping,
+    *,
+    seed: int,
+    threads: int = 1,
+    progress: bool = False,
+) -> tuple[Tracks, Floats]:
+    """As `track`, for a scene with no linear response, with the offsets [time, body, xyz]."""
+    from mimolink._physics.stepping.watching import watch
+
+    release = stepping.release or molecules
+    shown = min(molecules, release)
+    with progress_bar("Stepping", progress):
+        found = watch(
+            scene, release, shown, until, times, seed=seed, step=stepping.step, threads=threads
+        )
+    shape = (len(scene.transmitters), shown)
+    tracks = Tracks(
+        found.surface.reshape(shape),
+        found.time.reshape(shape),
+        found.position.reshape(*shape, 3),
+        found.paths.reshape(len(times), *shape, 3),
+        found.species.reshape(shape),
+        found.path_species.reshape(len(times), *shape),
+        found.held,
+    )
+    return tracks, found.offsets
+
+
 def track(
     scene: Scene,
     molecules: int,
