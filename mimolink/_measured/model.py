@@ -107,6 +107,8 @@ class NoiseTerm(Settings):
     time: Span = 0.0
     power: Annotated[Size, Field(le=2)] = 0.0
     size: Size
+    after_releases: bool = False
+    """Whether it is also in proportion to the sensor's `disturbance`."""
 
 
 class Sampling(Settings):
@@ -139,11 +141,21 @@ class MeasuredSensor(Settings):
     push: Push | None = None
     surge: Response | None = None
     """The share by which an injection raises or lowers what is already at the sensor."""
+    disturbance: Response | None = None
+    """How long a release disturbs the fluid. The sum over the releases counts up to 1."""
     baseline: Curve = Curve(values=(0.0,))
     sampling: Sampling
     noise: tuple[NoiseTerm, ...] = ()
     pulses: Annotated[tuple[Pulse, ...], Field(min_length=1, max_length=limits.ANTENNAS)]
     """One for each transmitter."""
+
+    @model_validator(mode="after")
+    def _check_disturbance(self) -> Self:
+        if self.disturbance is None and any(term.after_releases for term in self.noise):
+            raise ValueError(
+                "noise with after_releases needs a disturbance. Add one to its sensor."
+            )
+        return self
 
 
 class Conditions(Settings):

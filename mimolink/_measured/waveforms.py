@@ -13,6 +13,7 @@ from mimolink._measured.model import (
     MeasuredSensor,
     NoiseTerm,
     Pulse,
+    Push,
     Response,
     occupancy,
     pushes_by,
@@ -61,7 +62,7 @@ class _Release(NamedTuple):
 
 
 class _Arrival(NamedTuple):
-    """A pulse or a surge that is under way."""
+    """A pulse, a surge or a disturbance that is under way."""
 
     released: float
     times: Floats
@@ -72,7 +73,7 @@ class _Arrival(NamedTuple):
 class SensorWaveform:
     def __init__(self, model: MeasuredSensor, seed: int, start: float) -> None:
         self._model = model
-        self._pulses = [_Pulses(pulse) for pulse in model.pulses]
+        self._pulses = [_Pulses(pulse, model.push) for pulse in model.pulses]
         self._clock = _generator(seed, "sampling")
         self._times = np.array([start])
         self._noises = [
@@ -81,6 +82,7 @@ class SensorWaveform:
         ]
         self._arriving: list[_Arrival] = []
         self._surging: list[_Arrival] = []
+        self._disturbing: list[_Arrival] = []
         self._push_begins = np.array([-np.inf])
         self._push_amounts = np.array([0.0])
         """The first push stands for all that are over."""
@@ -102,8 +104,12 @@ class SensorWaveform:
         levels = np.abs(signal) / model.highest
         self.highest = max(self.highest, float(levels.max()))
         values = model.rest + model.baseline.at(times) + signal
+        disturbance, self._disturbing = _superposed(self._disturbing, times, times)
         for noise in self._noises:
-            values += noise.term.size * levels**noise.term.power * noise.at(times)
+            deviations = noise.term.size * levels**noise.term.power
+            if noise.term.after_releases:
+                deviations *= np.minimum(disturbance, 1.0)
+            values += deviations * noise.at(times)
         self._forget_pushes(times[-1])
         return Samples(times, values)
 
@@ -138,10 +144,9 @@ class SensorWaveform:
             origin = origins[number] + delays[own][number]
             self._arriving.append(self._pulses[own].next(release, origin, gains[own][number]))
             if surge := self._model.surge:
-                size, delay = _scattered(surge, release.surge_draws)
-                surge_times = release.time + delay + np.array(surge.times)
-                values = release.amount * size * np.array(surge.values)
-                self._surging.append(_Arrival(release.time, surge_times, values))
+                self._surging.append(_side_effect(surge, release))
+            if disturbance := self._model.disturbance:
+                self._disturbing.append(_side_effect(disturbance, release))
 
     def _pushed(self, times: Floats) -> Floats:
         """u(t) − t"""
@@ -175,11 +180,18 @@ def _scattered(response: Response, draws: list[float]) -> tuple[float, float]:
     return math.exp(spread * (draws[0] - spread / 2)), response.time_scatter * draws[1]
 
 
+def _side_effect(response: Response, release: _Release) -> _Arrival:
+    size, delay = _scattered(response, release.surge_draws)
+    times = release.time + delay + np.array(response.times)
+    return _Arrival(release.time, times, release.amount * size * np.array(response.values))
+
+
 class _Pulses:
     """One transmitter's pulses at one sensor, each with the carry-over of those before."""
 
-    def __init__(self, pulse: Pulse) -> None:
+    def __init__(self, pulse: Pulse, push: Push | None) -> None:
         self._pulse = pulse
+        self._push = push
         self._ages = np.array(pulse.times)
         self._alone = np.array(pulse.values)
         self._carry_over = np.array(pulse.carry_over or 0.0)
@@ -192,10 +204,13 @@ class _Pulses:
         self._load = load + release.amount
         self._last = release.time
         size, delay = _scattered(self._pulse, release.pulse_draws)
+        ages = delay + self._ages
+        if push := self._push:  # its own push moves the clock, and must not move the pulse
+            ages += (
+                push.advance * release.amount * np.clip((ages - push.start) / push.duration, 0, 1)
+            )
         shape = self._alone + occupancy(load) * self._carry_over
-        return _Arrival(
-            release.time, origin + delay + self._ages, release.amount * gain * size * shape
-        )
+        return _Arrival(release.time, origin + ages, release.amount * gain * size * shape)
 
 
 class _Noise:

@@ -127,7 +127,9 @@ def test_a_fit_reads_files_as_people_have_them(cli, recordings):
 def test_a_fit_expands_a_pattern_that_the_shell_has_left(cli, recordings):
     common = ("--distance", "90 cm", "--spray-at", 10, "--out", "own.toml", "--json")
     assert "no file matches shot*.csv" in cli("rig", "fit", "shot*.csv", *common).err
-    assert cli("rig", "fit", "*.csv", *common).json["held_out"]["shots"] == len(recordings)
+    found = cli("rig", "fit", "*.csv", *common).json
+    assert found["held_out"]["shots"] == len(recordings)
+    assert found["limits"].startswith("Isolated pulses cannot show")
 
 
 def test_a_fit_reads_a_chosen_sheet_with_no_time_column(cli, recordings):

@@ -12,7 +12,7 @@ from mimolink._measured.fit.cells import Cells, Releases, sampling_of
 from mimolink._measured.fit.departures import add_departures
 from mimolink._measured.fit.first_fit import cut_to_onsets, first_fit
 from mimolink._measured.fit.noise_fit import FittedNoise, fit_baseline, fit_noise_terms
-from mimolink._measured.fit.sensor_fit import SensorFit
+from mimolink._measured.fit.sensor_fit import TRAPEZOID, SensorFit
 from mimolink._measured.model import (
     Conditions,
     Curve,
@@ -24,6 +24,9 @@ from mimolink._measured.model import (
 )
 from mimolink._modem.estimation.pulse_train import BLOCK
 from mimolink._modem.interfaces import Samples
+
+_WILD = 6.0
+"""Deviations. A few such cells would pass for much Gaussian noise, and detectors ignore them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +99,9 @@ def _fit_sensor(cells: Cells, releases: Sequence[Releases], symbol_time: float) 
     fit = first_fit(cells, releases, symbol_time)
     support = add_departures(fit)
     cut_to_onsets(fit, fit.refine(1))
-    fit.refine(2)
+    fit.refine(3)
+    noise = fit.noise(fit.signal())
+    fit.is_used = fit.is_used & (noise.errors**2 < _WILD**2 * noise.variances)
     return _FittedSensor(fit, support)
 
 
@@ -120,10 +125,7 @@ def _earliest_effect(fit: SensorFit, slots: Sequence[Floats]) -> float:
     for number, starts in enumerate(slots):
         lateness = _lateness(fit, number, starts)
         times.append(lateness.min() - (fit.leads[number] - fit.trains[number].knots[0]) * width)
-        if fit.departures.advance:
-            times.append(lateness.mean() + fit.departures.lag * width)
-        if fit.departures.has_surge:
-            times.append(lateness.mean() + fit.surge.knots[0] * width)
+        times += [lateness.mean() + lag * width for lag in fit.injection_lags()]
     return float(min(times))
 
 
@@ -166,6 +168,11 @@ def _sensor_keys(
             size_scatter=noise.scatters[-1][0],
             time_scatter=noise.scatters[-1][1],
         )
+    if any(term.after_releases for term in noise.terms):
+        corners = lateness + fit.disturbed_lags() * cells.width
+        keys["disturbance"] = Response(
+            times=(corners - min(corners[0], 0.0)).tolist(), values=TRAPEZOID
+        )
 
     used = fit.is_used
     check = SensorCheck(
@@ -202,8 +209,7 @@ def _pulse(
     def curve(values: Floats) -> Curve:
         return Curve(step=step, values=np.interp(marks, releases.starts, values).tolist())
 
-    # The fit's ages are less a release's own push, and the model's are not.
-    ages = (train.knots - fit.leads[number] + fit.departures.advance) * width
+    ages = (train.knots - fit.leads[number]) * width
     size_scatter, time_scatter = noise.scatters[number]
     scale = gains.mean() * fit.cells.scale
     pulse = Pulse(

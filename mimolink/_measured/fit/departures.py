@@ -20,7 +20,7 @@ _PUSH_LAGS = np.arange(-LONGEST_FLIGHT, 0.1, 0.4)
 _PUSH_ADVANCES = (0.04, 0.2)
 _PUSH_DURATION = 0.4
 """The first trials of a push, in slots."""
-_PUSH_REFINEMENTS = 30
+_PUSH_REFINEMENTS = 45
 _CARRY_TIMES = (0.7, 1.4, 2.8, 5.6)
 """In slots."""
 _BENDS = (-2.0, 0.9)
@@ -138,18 +138,23 @@ def _search_bend(trials: _CrossValidation) -> None:
 
 
 def _search_push(trials: _CrossValidation) -> None:
-    """A grid, and then the simplex method from its best point."""
+    """A grid, and then the simplex method from its best point.
+
+    A point has the push's middle, which unlike its beginning is found whatever its duration.
+    """
     fit = trials.fit
 
     def cost(point: Floats) -> float:
-        advance, lag, duration = (fit.slot * point).tolist()
+        advance, middle, duration = (fit.slot * point).tolist()
+        lag = middle - duration / 2
         return trials.cost(fit.departures._replace(advance=advance, lag=lag, duration=duration))
 
     grid = [[size, lag, _PUSH_DURATION] for size in _PUSH_ADVANCES for lag in _PUSH_LAGS]
     if (push := fit.departures).advance:
-        grid.append([push.advance / fit.slot, push.lag / fit.slot, push.duration / fit.slot])
+        middle = push.lag + push.duration / 2
+        grid.append([push.advance / fit.slot, middle / fit.slot, push.duration / fit.slot])
     start = min(np.array(grid), key=cost)
-    simplex = start + np.vstack([np.zeros(3), np.diag([start[0] / 2, -0.15, 0.2])])
+    simplex = start + np.vstack([np.zeros(3), np.diag([start[0] / 2, -0.15, -start[2] / 2])])
     bounds = [(0.0, 4.0), (-2 * LONGEST_FLIGHT, 1.0), (0.05, 4.0)]
     options = {"initial_simplex": simplex, "maxfev": _PUSH_REFINEMENTS, "fatol": 0.5, "xatol": 1}
     minimize(cost, start, method="Nelder-Mead", bounds=bounds, options=options)

@@ -54,7 +54,8 @@ def first_fit(cells: Cells, releases: Sequence[Releases], symbol_time: float) ->
     for number, train in enumerate(fit.trains):
         half = _first_reaching(train, errors[number], 0.5)
         rise = lead if half is None else train.knots[half + 1]
-        places = fit.starts(number) - lead
+        fit.leads[number] = lead - _phase(cells, fit.starts(number) - lead)
+        places = train.places(np.arange(len(train.shares))) + lead - fit.leads[number]
         fit.trains[number] = _blank_train(train.shares, places, slot, rise)
         fit.trains[number].gains = train.gains
     fit.fit_pulses(signal, fit.noise(signal))
@@ -67,8 +68,10 @@ def first_fit(cells: Cells, releases: Sequence[Releases], symbol_time: float) ->
 
 def cut_to_onsets(fit: SensorFit, errors: Sequence[Floats]) -> None:
     """Drop the knots before each pulse, and the surge, leave 0. `errors` are of `fit.shapes`."""
+    # What seems to come before a pulse is then the surge's doing, and only the main rise counts.
+    share = 0.5 if fit.departures.has_surge else _BEGUN
     for number, train in enumerate(fit.trains):
-        first = _onset(train, errors[number], _BEGUN, otherwise=fit.leads[number])
+        first = _onset(train, errors[number], share, otherwise=fit.leads[number])
         if fit.departures.carry_time:
             first = min(first, len(train.knots) - len(fit.carry_overs[number].knots))
         _cut(train, first)
@@ -85,7 +88,8 @@ def _onset(shape: PulseTrain, errors: Floats, share: float, otherwise: float) ->
     if begun is None:
         return int(np.searchsorted(shape.knots, otherwise))
     before = np.append(0.0, shape.heights[:begun] * np.sign(shape.heights[begun]))
-    foot = np.flatnonzero(before < _FOOT * np.abs(shape.heights).max())[-1]
+    least = np.maximum(_FOOT * np.abs(shape.heights).max(), _CLEAR / 2 * errors[: begun + 1])
+    foot = np.flatnonzero(before < least)[-1]
     return max(int(foot) - 1, 0)
 
 
@@ -100,6 +104,15 @@ def _first_reaching(shape: PulseTrain, errors: Floats, share: float) -> int | No
     sizes = np.abs(shape.heights)
     sizes[sizes < _CLEAR * errors] = 0.0
     return int(np.argmax(sizes >= share * sizes.max())) if sizes.any() else None
+
+
+def _phase(cells: Cells, places: Floats) -> float:
+    """The usual time from these places to the nearest cell, as a circular mean.
+
+    Knots that always fell midway between cells could zigzag unseen.
+    """
+    following = cells.places[np.searchsorted(cells.places, places).clip(max=len(cells.places) - 1)]
+    return float(np.angle(np.exp(2j * np.pi * (following - places)).sum()) / (2 * np.pi))
 
 
 def _blank_train(shares: Floats, places: Floats, slot: float, rise: float) -> PulseTrain:

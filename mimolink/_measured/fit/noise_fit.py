@@ -19,9 +19,9 @@ _STRETCH = 80
 _MOST_STRETCHES = 48
 _NOISE_TIMES = (0.0, 0.75, 1.5, 3.0, 6.0, 12.0, 24.0, 96.0)
 """In cells. Sums of terms an octave apart follow any spectrum that falls."""
-_POWERS = (0.0, 0.5, 1.0)
-"""Noise that is steady, that of counting, and that in proportion to the level."""
-_GRID = tuple(itertools.product(_NOISE_TIMES, _POWERS))
+_GROWTHS = ((0.0, False), (0.5, False), (1.0, False), (1.0, True))
+"""`power` and `after_releases`: steady, as in counting, with the level, and only when disturbed."""
+_GRID = tuple(itertools.product(_NOISE_TIMES, _GROWTHS))
 _FLOOR = 1e-9
 """Of the waveform's variance. It keeps the covariance of a very smooth one invertible."""
 _BASELINE_STEPS = (0.001, 0.01, 0.03, 0.1, 0.3)
@@ -48,11 +48,15 @@ def fit_noise_terms(fit: SensorFit, signal: Floats, residual: Floats) -> FittedN
     variances = fit_variances(residual[rows], kernels, _FLOOR)
 
     terms = []
-    for (time, power), variance in zip(_GRID, variances, strict=False):
+    for (time, (power, after_releases)), variance in zip(_GRID, variances, strict=False):
         # White noise was averaged over each cell's samples.
         size = cells.scale * np.sqrt(variance * (1.0 if time else cells.samples))
         if variance > _FLOOR:
-            terms.append(NoiseTerm(time=time * cells.width, power=power, size=size))
+            terms.append(
+                NoiseTerm(
+                    time=time * cells.width, power=power, size=size, after_releases=after_releases
+                )
+            )
     scatters = np.sqrt(variances[len(_GRID) :]).reshape(-1, 2).tolist()
     return FittedNoise(terms, [(size, time * cells.width) for size, time in scatters])
 
@@ -60,14 +64,15 @@ def fit_noise_terms(fit: SensorFit, signal: Floats, residual: Floats) -> FittedN
 def _noise_kernels(fit: SensorFit, signal: Floats, rows: Ints) -> Iterator[Floats]:
     """The covariances [stretch, cell, cell] of the grid's terms, at a size of 1."""
     levels = np.abs(signal[rows]) / np.abs(signal[fit.is_used]).max()
-    products = levels[:, :, None] * levels[:, None, :]
+    disturbance = fit.disturbance()[rows]
     places = fit.cells.places[rows]
     squares = (places[:, :, None] - places[:, None, :]) ** 2
-    for time, power in _GRID:
+    for time, (power, after_releases) in _GRID:
         correlation = np.eye(rows.shape[1])
         if time:  # the bound keeps slow subnormal numbers out
             correlation = np.exp(-np.minimum(squares / (2 * time**2), 50.0))
-        yield correlation * products**power
+        deviations = levels**power * disturbance**after_releases
+        yield correlation * deviations[:, :, None] * deviations[:, None, :]
 
 
 def _scatter_kernels(fit: SensorFit, signal: Floats, rows: Ints) -> Iterator[Floats]:

@@ -18,6 +18,7 @@ from mimolink._modem.estimation.pulse_fit import DriftEffects, solve_pulses, ste
 from mimolink._modem.estimation.pulse_train import PulseTrain
 
 _FEWEST_STRETCHES = 12
+TRAPEZOID = (0.0, 1.0, 1.0, 0.0)
 
 
 class Departures(NamedTuple):
@@ -84,7 +85,7 @@ class SensorFit:
         return starts[order], shares[order]
 
     def overlaps(self) -> list[Overlaps]:
-        """By train. A pulse's age is the time since it was laid down, and the pushes since."""
+        """By train. A pulse's age is the time since it was laid down, and others' pushes since."""
         push = self.departures
         all_starts, shares = self.all_releases()
 
@@ -96,10 +97,16 @@ class SensorFit:
         for number, train in enumerate(self.trains):
             slots = np.flatnonzero(train.shares)
             starts = self.starts(number)[slots]
-            # Less a release's own push, so that the pulse stays in place as `advance` varies.
-            origins = starts - self.leads[number] + pushed(starts + push.lag) + push.advance
+            begins = starts + push.lag
+            origins = starts - self.leads[number] + pushed(begins)
             sizes = train.shares[slots] * train.gain_at(slots)
-            found.append(_overlaps(now, origins, sizes, train.knots))
+            own = _overlaps(now, origins, sizes, train.knots[[0, -1]] + [0, push.advance])
+            # A release's own push is part of its pulse's shape.
+            done = np.clip(
+                (self.cells.places[own.cells] - begins[own.releases]) / push.duration, 0, 1
+            )
+            own.ages[:] -= push.advance * train.shares[slots][own.releases] * done
+            found.append(own)
         return found
 
     def summed(self, overlaps: Overlaps, parts: Floats) -> Floats:
@@ -141,6 +148,30 @@ class SensorFit:
             return np.ones(len(self.cells.places))
         overlaps = self.surge_overlaps()
         return np.maximum(1 + self.summed(overlaps, _parts(self.surge, overlaps)), LEAST_FACTOR)
+
+    def disturbed_lags(self) -> Floats:
+        """The corners of a trapezoid, from a release's first effect to its pulse's peak.
+
+        They count from the slot's start.
+        """
+        number = int(np.argmax([np.abs(train.heights).max() for train in self.trains]))
+        train = self.trains[number]
+        peak = train.knots[1 + np.argmax(np.abs(train.heights))] - self.leads[number]
+        first = min([train.knots[0] - self.leads[number], *self.injection_lags()])
+        ramp = (peak - first) / 8
+        return np.array([first, first + ramp, peak - ramp, peak + ramp])
+
+    def injection_lags(self) -> list[float]:
+        """When the push and the surge begin, if there are any, from the slot's start."""
+        lags = [self.departures.lag] if self.departures.advance else []
+        return [*lags, self.surge.knots[0]] if self.departures.has_surge else lags
+
+    def disturbance(self) -> Floats:
+        """[cell], from 0 to 1."""
+        lags = self.disturbed_lags()
+        overlaps = _overlaps(self.cells.places, *self.all_releases(), lags)
+        parts = overlaps.sizes * np.interp(overlaps.ages, lags, TRAPEZOID)
+        return np.minimum(self.summed(overlaps, parts), 1.0)
 
     def signal(self) -> Floats:
         """f(s·m), [cell]."""

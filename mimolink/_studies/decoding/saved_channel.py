@@ -28,6 +28,7 @@ from mimolink._studies.decoding.request import Links, Request
 _MOST_SLOTS = 4000
 """Of a frame, for the fit."""
 _REPEATS = 3
+_ENOUGH_SAMPLES = 3
 _DOUBTFUL_BER = 0.015
 _USELESS_BER = 0.1
 """Above the first, the decisions and their timing are in doubt. Above the second they mislead."""
@@ -211,6 +212,11 @@ def _caveats(fit: ChannelFit, check: ErrorCheck) -> Iterator[str]:
             "kind. Give the bits that were sent as `truth`."
         )
     for sensor, own in zip(fit.model.sensors, fit.checks, strict=True):
+        if fit.model.recording.symbol_time < _ENOUGH_SAMPLES * sensor.sampling.mean_step:
+            yield (
+                f"{sensor.name!r:.60} has under {_ENOUGH_SAMPLES} samples a slot, so what its "
+                "pulse does between them passes for noise. Sample faster, or record a longer slot."
+            )
         if own.explained < _DOUBTFUL_FIT:
             yield (
                 f"the model explains only {max(own.explained, 0):.0%} of the changes in "
