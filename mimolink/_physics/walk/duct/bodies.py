@@ -113,7 +113,7 @@ def meet_sphere(scene: ScaledDuct, query: ScaledQuery, batch: Batch, at: int) ->
     is_changed = is_in_reach & (factor > 0)
 
     local_time = where(is_in_reach, local_time, 0)
-    is_absorbed, descent = _absorb(batch, at, patch.gap, span, local_time, sphere)
+    is_absorbed, descent = _absorb(batch, at, patch.gap, span, local_time, sphere, 0)
     if query.hit_points and pack(is_absorbed):
         speed = fma(fma(x, x, y * y), -2 * scene.flow.shear, scene.flow.fastest)
         elapsed = load(scratch, rows.DURATION + at)
@@ -134,7 +134,8 @@ class _NearestPlane(NamedTuple):
 def meet_plane(scene: ScaledDuct, query: ScaledQuery, batch: Batch, at: int) -> Lanes:
     """Correct the step for the plane that it can reach first. Gives the z at which it ends.
 
-    Along the duct the path is a Brownian bridge, if the velocity is steady during the step.
+    Along the duct the path is a Brownian bridge, if the velocity is steady during the step. Shear
+    bends it into a parabola on average, which moves the time at which it crosses.
     """
     scratch = batch.scratch
     duration = load(scratch, rows.DURATION + at)
@@ -159,11 +160,22 @@ def meet_plane(scene: ScaledDuct, query: ScaledQuery, batch: Batch, at: int) -> 
     local_time = where(duration > 0, most(local_time, 0), 0)
     height = where(rise < 0, shorter, longer)
 
-    is_absorbed, _ = _absorb(batch, at, gap, span, local_time, plane)
+    bend = side * _velocity_lost(scene, batch, at) * duration / (2 * span)
+    is_absorbed, _ = _absorb(batch, at, gap, span, local_time, plane, most(least(bend, 1), -1))
     if query.hit_points and pack(is_absorbed):
         _go_back_along_bridge(batch, at, is_absorbed, duration)
     reflected = plane_z + convert(where(is_absorbed, 0, side * height), z)
     return where(local_time > 0, reflected, z + convert(dz, z))
+
+
+@inlined
+def _velocity_lost(scene: ScaledDuct, batch: Batch, at: int) -> Lanes:
+    """From the start of the step to its end."""
+    x0 = load(batch.places, rows.X + at)
+    y0 = load(batch.places, rows.Y + at)
+    x1 = load(batch.scratch, rows.NEW_X + at)
+    y1 = load(batch.scratch, rows.NEW_Y + at)
+    return (fma(x1, x1, y1 * y1) - fma(x0, x0, y0 * y0)) * (2 * scene.flow.shear)
 
 
 @inlined
@@ -174,10 +186,11 @@ def _exponential(batch: Batch, at: int, like: Lanes) -> Lanes:
 
 @inlined
 def _absorb(
-    batch: Batch, at: int, gap: Lanes, span: Lanes, local_time: Lanes, body: _NearestPlane
+    batch: Batch, at: int, gap: Lanes, span: Lanes, local_time: Lanes, body: _NearestPlane, bend: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Spend the threshold, and end the step where it runs out.
 
+    A straight path would get there at the share s of the step, and this one at s + bend s (1 − s).
     Gives the mask of those lanes, and how far down their free paths had gone by then.
     """
     scratch = batch.scratch
@@ -190,6 +203,7 @@ def _absorb(
         duration = load(scratch, rows.DURATION + at)
         stream = load(batch.streams, at) + streams.BODY_PASSAGE
         share = moves.first_passage_share(descent, span, duration, stream)
+        share = fma(share * (1 - share), bend, share)
         surface = load(scratch, rows.NEW_SURFACE + at)
         store(scratch, rows.DURATION + at, where(is_absorbed, duration * share, duration))
         store(scratch, rows.NEW_SURFACE + at, where(is_absorbed, body.number, surface))

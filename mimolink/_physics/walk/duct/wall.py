@@ -28,8 +28,8 @@ from mimolink._physics.walk.launcher import POOL
 from mimolink._physics.walk.pool import Batch, store_rows
 
 _TINY = 1e-30
-_MEAN_CURVATURE = -0.5
-"""The height over the wall moves as it does in a sphere of twice the radius."""
+_CURVATURE = -(0.5**0.5)
+"""That of a sphere in which the radial drift changes with the height as it does here."""
 _TANGENT = (17 / 315, 2 / 15, 1 / 3, 1.0)
 # With these, the variances for all lowest points and that of their means add up to a bridge's 1/12.
 _EXCURSION_VARIANCE = 0.02
@@ -47,7 +47,7 @@ def height_over_wall(batch: Batch, at: int) -> Lanes:
 def _patch(height: Lanes) -> Patch:
     """Its normal is not needed."""
     zero = convert(0, height)
-    return Patch(height, zero, zero, zero, convert(_MEAN_CURVATURE, height))
+    return Patch(height, zero, zero, zero, convert(_CURVATURE, height))
 
 
 @inlined
