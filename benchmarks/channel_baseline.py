@@ -41,6 +41,18 @@ def one_source(keys: dict) -> ml.Scenario:
     return ml.Scenario(medium={"diffusion": 50, **geometry.pop("medium", {})}, geometry=geometry)
 
 
+def duct_scenario(
+    receivers: list, speed: float, radius: float = 10, source: object = None, **duct: object
+) -> ml.Scenario:
+    """With D = 100 µm²/s, and a release from a disc at x = 0 unless another is given."""
+    geometry = {
+        "duct": {"radius": radius, **duct},
+        "transmitters": [source or {"span": [0, 0]}],
+        "receivers": receivers,
+    }
+    return ml.Scenario(medium={"diffusion": 100, "flow": [speed, 0, 0]}, geometry=geometry)
+
+
 def scenario(**geometry: object) -> ml.Scenario:
     return ml.load("paper", geometry=geometry, channel={"kind": "exact"})
 

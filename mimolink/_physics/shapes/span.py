@@ -78,13 +78,21 @@ class Stretch(Span):
 
     def draw(self, uniforms: Floats) -> Floats:
         """In an even cylinder, x, r² and the azimuth are each uniform."""
-        x = self.start + (self.end - self.start) * uniforms[..., 0]
-        # NumPy's sines are many times quicker in float32. Their rounding is kept out of r.
-        azimuth = (2 * np.pi * uniforms[..., 2]).astype(np.float32)
-        y = np.cos(azimuth).astype(np.float64)
-        z = np.sin(azimuth).astype(np.float64)
-        scale = self.radius * np.sqrt(uniforms[..., 1] / (y * y + z * z))
-        return np.stack([x, scale * y, scale * z], axis=-1)
+        along, across, around = uniforms.reshape(-1, 3).T
+        # Every molecule of a release comes through here, so the work is done in place. NumPy's
+        # sines are many times quicker in float32, and their rounding is kept out of r.
+        points = np.empty((3, len(along)))
+        scale, y, z = points
+        azimuth = np.multiply(around, 2 * np.pi, dtype=np.float32)
+        y[:] = np.cos(azimuth)
+        z[:] = np.sin(azimuth, out=azimuth)
+        np.einsum("ij,ij->j", points[1:], points[1:], out=scale)
+        np.sqrt(np.divide(across, scale, out=scale), out=scale)
+        scale *= self.radius
+        points[1:] *= scale
+        np.multiply(along, self.end - self.start, out=points[0])
+        points[0] += self.start
+        return points.T.reshape(uniforms.shape)
 
 
 @dataclass(frozen=True)

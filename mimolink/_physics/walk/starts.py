@@ -10,20 +10,33 @@ from mimolink._physics.walk.interface import Releases, Starts
 # The words of a release's seed that begin its molecules' streams, and their sources' draws.
 _WALKS = 0
 _SOURCES = 2
+_BLOCK = 2**13
 
 
 def starts_of(releases: Releases, molecules: range) -> Starts:
     """Of consecutive molecules, each spread evenly through its source's shape and time."""
     if releases.starts is not None:
         return Starts._make(column[molecules.start : molecules.stop] for column in releases.starts)
+    # One allocation, filled block by block. With many large temporaries, the allocator gives their
+    # pages back after each batch, and faulting them in again takes longer than a short walk.
+    count = len(molecules)
+    position, time, stop, stream = np.split(np.empty(6 * count), [3 * count, 4 * count, 5 * count])
+    stop[:] = np.inf
+    starts = Starts(position.reshape(count, 3), time, stop, stream.view(np.uint64))
+    for begin in range(0, count, _BLOCK):
+        block = slice(begin, begin + _BLOCK)
+        _fill(releases, molecules[block], Starts._make(column[block] for column in starts))
+    return starts
+
+
+def _fill(releases: Releases, molecules: range, starts: Starts) -> None:
     scene = releases.scene
     count = len(molecules)
+    position, time, _, streams = starts
     first_release = int(releases.holding(np.array(molecules.start)))
-    transmitters, streams, uniforms = _draws(
+    transmitters, streams[:], uniforms = _draws(
         releases.sources, releases.bounds, releases.seeds, first_release, molecules.start, count
     )
-    position = np.empty((count, 3))
-    time = np.empty(count)
     present = np.unique(releases.sources[first_release : releases.holding(molecules[-1]) + 1])
     for number in present:
         own = slice(None) if len(present) == 1 else np.flatnonzero(transmitters == number)
@@ -33,7 +46,6 @@ def starts_of(releases: Releases, molecules: range) -> Starts:
         else:
             position[own] = scene.transmitters[number]
         time[own] = source.delay + source.duration * uniforms[3, own]
-    return Starts(position, time, np.full(count, np.inf), streams)
 
 
 @jit()

@@ -186,7 +186,13 @@ def _exponential(batch: Batch, at: int, like: Lanes) -> Lanes:
 
 @inlined
 def _absorb(
-    batch: Batch, at: int, gap: Lanes, span: Lanes, local_time: Lanes, body: _NearestPlane, bend: Lanes
+    batch: Batch,
+    at: int,
+    gap: Lanes,
+    span: Lanes,
+    local_time: Lanes,
+    body: _NearestPlane,
+    bend: Lanes,
 ) -> tuple[Lanes, Lanes]:
     """Spend the threshold, and end the step where it runs out.
 

@@ -9,7 +9,7 @@ from mimolink._physics.walk.duct.rows import LAYOUT
 from mimolink._physics.walk.duct.scaled import Needs, duct_walk
 from mimolink._physics.walk.interface import BatchWalk, Query, Releases, Reporter
 from mimolink._physics.walk.pool import Batch
-from mimolink._physics.walk.readings import NEVER, ScaledQuery
+from mimolink._physics.walk.readings import ScaledQuery
 
 
 def follow_in_duct(scene: Scene, releases: Releases, query: Query, reporter: Reporter) -> BatchWalk:
@@ -27,13 +27,12 @@ def follow_in_duct(scene: Scene, releases: Releases, query: Query, reporter: Rep
     scaled = duct.scaled._replace(
         starts_anywhere=is_uniform or not duct.scaled.tracks_azimuth,
         absorbs_nothing=absorbs_nothing,
-        horizon=scaled_horizon(query, duct.units, absorbs_nothing),
     )
     scaled_query = ScaledQuery.of(query, duct.units.seconds)
     walk = CompiledWalk(
         units=duct.units,
         sources=duct.sources,
-        horizon=NEVER / 2,
+        horizon=scaled_horizon(query, duct.units, absorbs_nothing),
         new_batch=functools.partial(Batch.of, LAYOUT, duct.precision, scaled_query),
         advance=functools.partial(advance, scaled, scaled_query),
     )

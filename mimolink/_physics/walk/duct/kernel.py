@@ -73,9 +73,7 @@ def _fill(scene: ScaledDuct, query: ScaledQuery, batch: Batch, lane: int, start:
         places[rows.WALL_THRESHOLD + lane] = unit_exponential(scramble(before))
         places[rows.BODY_THRESHOLD + lane] = unit_exponential(scramble(before - STRIDE))
     batch.clocks[rows.Z + lane] = start.z
-    # The horizon must not shape the path, so the launcher was given none.
-    batch.clocks[rows.STOP + lane] = start.deadline
-    batch.clocks[DEADLINE + lane] = min(start.deadline, scene.horizon)
+    batch.clocks[rows.STOP + lane] = start.stop
 
 
 @inlined
@@ -97,12 +95,13 @@ def _see_to(
 
     if clocks[DUE + lane] <= min(clock, deadline):
         observed = _observe(scene, query, batch, lane, observed)
-    if query.stops_at_deadline and clock == clocks[rows.STOP + lane] <= deadline:
+    is_gone = clocks[rows.Z + lane] >= scene.outlet
+    if clock == clocks[rows.STOP + lane] <= deadline and query.stops_at_deadline and not is_gone:
         pool.record_position(batch, lane, _point(batch, lane))
     # Where nothing absorbs, nothing can happen before its next reading.
     next_event = clocks[(DUE if scene.absorbs_nothing else CLOCK) + lane]
     has_time = next_event <= deadline and clock < deadline
-    return has_time and clocks[rows.Z + lane] < scene.outlet, observed
+    return has_time and not is_gone, observed
 
 
 @inlined

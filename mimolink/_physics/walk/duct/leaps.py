@@ -64,7 +64,7 @@ def plan(scene: ScaledDuct, query: ScaledQuery, batch: Batch, at: int) -> Lanes:
         limits = scene.limits
         mixed = event_age * (1 / limits.mixed_age)
         allowed = least(event_age * limits.leap_share, most(mixed * mixed, limits.unmixed_leap))
-        longest = least(longest, allowed)
+        longest = where(event_age > limits.earliest_leap_event, least(longest, allowed), 0)
     on_the_ladder = (view(convert(longest, np.float32), np.uint32) >> _RUNG_SHIFT) << _RUNG_SHIFT
     duration = convert(view(on_the_ladder, np.float32), age)
 

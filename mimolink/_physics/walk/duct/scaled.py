@@ -22,19 +22,21 @@ from mimolink._physics.walk.general.shape_code import REGION_KINDS
 from mimolink._physics.walk.launcher import Sources
 from mimolink._physics.walk.resolution import SHELL, precision_for
 
-LEAPS_TO_AN_EVENT = 4.0
+LEAPS_TO_AN_EVENT = 3.0
 """In shear, at least so many leaps lead up to anything that is seen."""
 UNMIXED_LEAP = 0.125
 """A longer one leaves most of the spread to the cubic, whose fifth cumulant is not exact."""
 MIXED_AGE = 20.0
 """From this age on, that cumulant is too small to show."""
-LONGEST_STEP = 0.005
-"""Its deviation is a tenth of the radius. The error at the wall is of third order in that."""
-STEP_IN_SHEAR = 0.05
+EARLIEST_LEAP_EVENT = 0.05
+"""In shear, only steps lead up to an earlier one. The tables are too coarse at the wall for it."""
+LONGEST_STEP = 2.0**-7
+"""Its deviation is an eighth of the radius. The error at the wall is of third order in that."""
+STEP_IN_SHEAR = 0.02
 """A step this long, over the Péclet number, is so short that diffusion hides the shear."""
-STEPS_TO_AN_EVENT = 12
+STEPS_TO_AN_EVENT = 8
 """In shear, at least so many steps lead up to anything that is seen."""
-STEPS_TO_A_PLANE = 64
+STEPS_TO_A_PLANE = 32
 """In shear, a step that may cross a plane lasts no more than the molecule's age over this."""
 STEPS_ALONG_A_RING = 8
 """In shear, the wall's layer takes at least so many steps to pass the shortest ring."""
@@ -92,6 +94,7 @@ class Limits(NamedTuple):
     leap_share: float
     unmixed_leap: float
     mixed_age: float
+    earliest_leap_event: float
 
 
 class Needs(NamedTuple):
@@ -139,7 +142,6 @@ class ScaledDuct(NamedTuple):
     absorbs_nothing: bool = False
     starts_anywhere: bool = False
     """Whether a molecule's azimuth at its start is uniform, or does not matter."""
-    horizon: float = 0.0
 
 
 class DuctWalk(NamedTuple):
@@ -355,6 +357,7 @@ def _limits(flow: Flow, rings: Floats, shortest: float, needs: Needs, is_line: b
         leap_share=1 / LEAPS_TO_AN_EVENT,
         unmixed_leap=UNMIXED_LEAP,
         mixed_age=MIXED_AGE,
+        earliest_leap_event=EARLIEST_LEAP_EVENT,
     )
     if is_line:
         return limits._replace(

@@ -11,6 +11,7 @@ from mimolink._compiled.lanes import (
     convert,
     fma,
     inlined,
+    least,
     load,
     most,
     pack,
@@ -20,7 +21,6 @@ from mimolink._compiled.lanes import (
 )
 from mimolink._compiled.series import polynomial
 from mimolink._physics.walk.duct import rows, streams
-from mimolink._physics.walk.duct.reach import time_across
 from mimolink._physics.walk.duct.scaled import ScaledDuct
 from mimolink._physics.walk.general import moves
 from mimolink._physics.walk.general.neighbours import Patch
@@ -31,9 +31,11 @@ _TINY = 1e-30
 _CURVATURE = -(0.5**0.5)
 """That of a sphere in which the radial drift changes with the height as it does here."""
 _TANGENT = (17 / 315, 2 / 15, 1 / 3, 1.0)
-# With these, the variances for all lowest points and that of their means add up to a bridge's 1/12.
-_EXCURSION_VARIANCE = 0.02
-_EXCURSION_SPAN_SQUARED = 3.7
+# Over y deviations and in a unit of time, the area under a first passage's excursions has the
+# variance 5/12 + y²/12 − (y/2 + y³/12) M − M²/4. One over this polynomial is that to 1.3%.
+_AREA_DENOMINATOR = (4.0, 0.5476, 42.184, 11.429, 41.191)
+_NEAR = 3.5
+"""Deviations from the wall, within which a step is taken to be near it."""
 
 
 @inlined
@@ -94,17 +96,17 @@ def advect(scene: ScaledDuct, batch: Batch, at: int) -> None:
     start = height_over_wall(batch, at)
     end = load(scratch, rows.END + at)
     height = load(scratch, rows.HEIGHT + at)
-    is_near = (time_across(start) < duration) | (load(scratch, rows.LOCAL_TIME + at) > 0)
+    is_near = (start * start < duration * (2 * _NEAR**2)) | (
+        load(scratch, rows.LOCAL_TIME + at) > 0
+    )
     x0 = load(batch.places, rows.X + at)
     y0 = load(batch.places, rows.Y + at)
     x1 = load(scratch, rows.NEW_X + at)
     y1 = load(scratch, rows.NEW_Y + at)
 
-    # The mean of 1 − r² if r were to change steadily, and what the true path makes of that.
-    straight = start + end - fma(start, start + end, end * end) * (1 / 3)
-    near_change, near_variance = _near_the_wall(batch, at, start, duration)
-    far_change, far_variance = _in_the_open(1 - start, 1 - end, fma(x0, x1, y0 * y1), duration)
-    profile = straight + where(is_near, near_change, far_change)
+    near_profile, near_variance = _near_the_wall(batch, at, start, duration)
+    far_profile, far_variance = _in_the_open(1 - start, 1 - end, fma(x0, x1, y0 * y1), duration)
+    profile = where(is_near, near_profile, far_profile)
     gain = duration * (2 * scene.flow.shear)
     variance = fma(gain * gain, where(is_near, near_variance, far_variance), 2 * duration)
     drift = fma(gain, profile, duration * (scene.flow.mean - scene.flow.shear))
@@ -128,38 +130,46 @@ def advect(scene: ScaledDuct, batch: Batch, at: int) -> None:
 
 @inlined
 def _in_the_open(r0: Lanes, r1: Lanes, product: Lanes, duration: Lanes) -> tuple[Lanes, Lanes]:
-    """What a bridge in the plane adds to the mean of 1 − r², and the variance of that.
+    """The path's mean of 1 − r², and the variance of that, for a bridge in the plane.
 
     `product` is the scalar product of its two ends.
     """
-    change = (r0 * r1 - product - 2 * duration) * (1 / 3)
-    ends = fma(4, fma(r0, r0, r1 * r1), 7 * product)
-    return change, duration * fma(4, duration, ends) * (2 / 45)
+    squares = fma(r0, r0, r1 * r1)
+    profile = 1 - fma(2, duration, squares + product) * (1 / 3)
+    return profile, duration * fma(4, squares + duration, 7 * product) * (2 / 45)
 
 
 @inlined
 def _near_the_wall(batch: Batch, at: int, start: Lanes, duration: Lanes) -> tuple[Lanes, Lanes]:
-    """The same for a path with a known lowest point, which the wall may have pushed back.
+    """The same, as 2h − h², for a path with a known lowest point, which the wall may have pushed.
 
-    The push changes the mean of h² too, but by nothing on average.
+    The path is a steady way down, along the wall and up again, with excursions on top. For a span
+    of y deviations and Mills's ratio M at y, their mean height is M/2 deviations. The squares of
+    their shares of the time add up to 1 − yM, and they happen evenly along the way.
     """
     end = load(batch.scratch, rows.END + at)
     span = load(batch.scratch, rows.SPAN + at)
-    local_time = load(batch.scratch, rows.LOCAL_TIME + at)
-    above, lift = moves.mean_height(_patch(start), duration, end, span, local_time)
-    change = fma(2 - start - end, above, fma(duration, -1 / 3, 2 * lift))
+    deviation = sqrt(fma(2, duration, _TINY))
+    y = least(span / deviation, 1e3)
+    mills = moves.mills_ratio(span, deviation)
+    square_shares = most(1 - y * mills, 0)
 
-    # The variance of the mean height, over 2t. A steep path goes down, along the wall and up again
-    # in these shares of the time. A flat one is an excursion.
+    # The steady way's height over its lowest level: its mean and mean square, in units of the span.
     depth = (span + start - end) * 0.5
-    down = (depth - local_time) / span
+    down = least(start, depth) / span
     up = 1 - depth / span
-    squares = fma(down, down, up * up)
-    steep = fma(down * down, down, up * up * up) * (1 / 3) - squares * squares * 0.25
-    flatness = duration * (2 * _EXCURSION_SPAN_SQUARED)
-    share = fma(span * span, steep, flatness * _EXCURSION_VARIANCE) / fma(span, span, flatness)
-    radius = 1 - fma(start + end, 0.5, above + lift)
-    return change, most(8 * duration * radius * radius * share, 0)
+    steady = fma(down, down, up * up) * 0.5
+    steady_square = fma(down * down, down, up * up * up) * (1 / 3)
+
+    lowest = most(start - depth, 0)
+    over_lowest = fma(span, steady, deviation * mills * 0.5)
+    square = span * fma(span, steady_square, steady * deviation * mills) + duration * square_shares
+    height = lowest + over_lowest
+    profile = 2 * height - fma(lowest, height + over_lowest, square)
+
+    of_levels = y * y * (steady_square - steady * steady) * square_shares
+    height_variance = 2 * duration * (of_levels + 1 / polynomial(y, _AREA_DENOMINATOR))
+    return profile, most(4 * (1 - height) * (1 - height) * height_variance, 0)
 
 
 @inlined

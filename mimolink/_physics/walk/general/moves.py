@@ -137,7 +137,7 @@ def mean_height(
     start = patch.gap
     deviation = sqrt(2 * duration)
     per_span = 1 / span
-    mills = _mills_ratio(span, deviation)
+    mills = mills_ratio(span, deviation)
     above = (fma((end - start) * (end - start), per_span, 0 - span) + 2 * deviation * mills) * 0.25
     return above, local_time * (1 - fma(local_time, 0.5, start) * per_span)
 
@@ -169,7 +169,7 @@ def angle_factor(
 
 
 @inlined
-def _mills_ratio(length: Lanes, deviation: Lanes) -> Lanes:
+def mills_ratio(length: Lanes, deviation: Lanes) -> Lanes:
     """At y = length / deviation."""
     y = least(length / (deviation + _TINY), 1e3)
     return polynomial(y, _MILLS_NUMERATOR) / polynomial(y, _MILLS_DENOMINATOR)
@@ -273,7 +273,7 @@ def move_to_fine_point(
     # The mean of (a/r)² on the straight way, and what the excursion divides that by.
     share_above = least(start / most(descent, _TINY), 1)
     straight = 1 - share_above * curvature * start / most(fma(curvature, start, 1), 0.1)
-    excursion = most(fma(curvature * deviation, _mills_ratio(most(descent, 0), deviation), 1), 0.1)
+    excursion = most(fma(curvature * deviation, mills_ratio(most(descent, 0), deviation), 1), 0.1)
     variance = 2 * duration * straight / excursion
     variance = variance / most(
         fma(variance * curvature, fma(patch.nz, speed, curvature) * 0.5, 1), 0.1
