@@ -137,7 +137,7 @@ def test_the_chance_to_stay_in_a_region_is_that_of_normal_steps(shape):
         ml.Scenario(medium={"diffusion": 100, "flow": [150, 0, 0]}, geometry=geometry)
     ).scene
     random, region = np.random.default_rng(1), scene.surfaces[0].shape
-    ends = random.normal(region.draw(random.random((10**5, 3))) + [3, 0, 0], 2)
+    ends = random.normal(np.add(region.draw(random.random((10**5, 3))), [3, 0, 0]), 2)
     stayed = np.mean(region.distance(ends) < 0)
     assert chance_to_stay(scene, 0, 0.02) == pytest.approx(stayed, abs=SIGMAS * 0.5 / 10**2.5)
 
