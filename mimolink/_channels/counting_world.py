@@ -88,9 +88,17 @@ class CountingWorld(World):
             summed = readings.sum(axis=2)
         for port, counter in enumerate(self._counters):
             counter.counts = np.ascontiguousarray(readings[:, port])
+        summed = self._read(summed)
         if counts.current is None or counts.past is None:
             return Arrivals(summed, positions=counts.positions)
-        current = counts.current.reshape(by_port)
-        past = counts.past.reshape(by_port)
-        filled = None if counts.filled is None else counts.filled.reshape(summed.shape)
+        current = self._read(counts.current.reshape(by_port))
+        past = self._read(counts.past.reshape(by_port))
+        filled = None if counts.filled is None else self._read(counts.filled.reshape(summed.shape))
         return Arrivals(summed, current, past, filled, counts.positions)
+
+    def _read(self, counts: Array) -> Array:
+        """[slot, port, ...]. A species that a receiver does not count is no part of its reading."""
+        counted = self.transport.setup.counted
+        if counted.all():
+            return counts
+        return np.asarray(counts * counted.reshape(-1, *[1] * (counts.ndim - 2)))

@@ -42,8 +42,8 @@ class ExactChannel(DrawnChannel):
     def _product_fractions(self, scene: Scene, times: Floats, product: int | None) -> Floats:
         """Whether a vessel converges shows only in solving it. If not, a walk stands in."""
         from mimolink._channels.curves import Recipe, curves, solver_serves
-        from mimolink._channels.exact_response import exact_response
+        from mimolink._channels.exact_response import exact_fractions
 
         if extension_of(scene) and solver_serves(scene):
             return curves(scene, times, Recipe(method="best", threads=1), product)[0]
-        return exact_response(scene, times, product=product)[0]
+        return exact_fractions(scene, times, product)

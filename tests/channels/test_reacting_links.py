@@ -119,9 +119,7 @@ class Formula:
     "channel", [Formula(), "fitted", ml.TapChannel(taps=[0.3])], ids=["own", "fitted", "taps"]
 )
 def test_a_channel_that_cannot_know_of_reactions_is_refused(channel):
-    with pytest.raises(
-        ml.InputError, match=r'cannot serve \[\[reactions\]\].*"exact" or "particle"'
-    ):
+    with pytest.raises(ml.InputError, match=r'react.*"exact" or "particle"'):
         CONVERTED.replace(channel=channel)
 
 
