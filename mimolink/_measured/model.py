@@ -37,7 +37,7 @@ class Curve(Settings):
         last = len(self.values) - 1
         places = np.maximum(times, 0.0) / self.step
         mirrored = last - np.abs(places % max(2 * last, 1) - last)
-        return np.interp(mirrored, np.arange(last + 1), self.values)
+        return np.asarray(np.interp(mirrored, np.arange(last + 1), self.values))
 
 
 class Response(Settings):

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
@@ -156,7 +157,12 @@ def _search_push(trials: _CrossValidation) -> None:
     start = min(np.array(grid), key=cost)
     simplex = start + np.vstack([np.zeros(3), np.diag([start[0] / 2, -0.15, -start[2] / 2])])
     bounds = [(0.0, 4.0), (-2 * LONGEST_FLIGHT, 1.0), (0.05, 4.0)]
-    options = {"initial_simplex": simplex, "maxfev": _PUSH_REFINEMENTS, "fatol": 0.5, "xatol": 1}
+    options: Any = {
+        "initial_simplex": simplex,
+        "maxfev": _PUSH_REFINEMENTS,
+        "fatol": 0.5,
+        "xatol": 1,
+    }
     minimize(cost, start, method="Nelder-Mead", bounds=bounds, options=options)
 
 

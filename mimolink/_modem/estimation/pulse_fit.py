@@ -12,7 +12,7 @@ from mimolink._modem.estimation.cell_noise import CellNoise
 from mimolink._modem.estimation.pulse_train import BLOCK, PulseTrain
 from mimolink._modem.estimation.wandering import Wander, likeliest_curve
 
-_CELLS_AT_ONCE = 2048
+_CELLS_AT_ONCE = 1024
 _COST_OF_A_HEIGHT = 2.0
 """In nats, for each that the data determine: about half the logarithm of a typical precision."""
 _GAIN_STEPS = (0.003, 0.01, 0.03, 0.09)
@@ -37,16 +37,18 @@ class DriftEffects(NamedTuple):
     weights: Floats
 
 
-def fit_pulses(trains: Sequence[PulseTrain], noise: CellNoise, first: int) -> None:
+def fit_pulses(trains: Sequence[PulseTrain], noise: CellNoise, first: int, rounds: int = 1) -> None:
     """Weighted least squares on the whitened cells from `first` on, with a smoothness prior.
 
     The prior's widths are learned knot by knot, so a pulse may be sharp where the data say so.
+    Each of the `rounds` is a step of EM for them.
     """
     edges = np.cumsum([0, *(len(train.heights) for train in trains)])
     gram, score = _normal_equations(trains, edges, noise, first)
     # The residual lacks the present pulses, so they are put back.
     score += gram @ np.concatenate([*(train.heights for train in trains), [0.0]])
-    solve_pulses(trains, gram, score)
+    for _ in range(rounds):
+        solve_pulses(trains, gram, score)
 
 
 def solve_pulses(trains: Sequence[PulseTrain], gram: Floats, score: Floats) -> tuple[float, Floats]:
@@ -70,7 +72,7 @@ def solve_pulses(trains: Sequence[PulseTrain], gram: Floats, score: Floats) -> t
         squares = (step @ train.heights) ** 2 + ((step @ covariance[part, part]) * step).sum(axis=1)
         train.roughness = np.convolve(np.pad(squares, 2, "edge"), np.hanning(7)[1:-1] / 3, "valid")
         train.pulse_cost = _COST_OF_A_HEIGHT * float((covariance[part] * gram[part]).sum())
-    return float(heights[-1]), covariance
+    return float(heights[-1]), np.asarray(covariance, np.float64)
 
 
 def _normal_equations(
@@ -82,33 +84,37 @@ def _normal_equations(
     """
     gram = np.zeros((edges[-1] + 1, edges[-1] + 1))
     score = np.zeros(edges[-1] + 1)
-    bases = [_whitened_basis(train, noise.whitener) for train in trains]
     for begin in range(0, len(noise.errors), _CELLS_AT_ONCE):
         part = slice(begin, begin + _CELLS_AT_ONCE)
         count = len(noise.errors[part])
         at = first + begin
-        columns = [np.ones((count, 1))]
+        columns = [np.ones((1, count))]
         places = [edges[-1]]
-        for train, basis, low, high in zip(trains, bases, edges, edges[1:], strict=False):
+        for train, low, high in zip(trains, edges, edges[1:], strict=False):
             if train.span[0] < at + count and at < train.span[1]:
-                impulses = train.impulses(at - len(basis) + 1, count + len(basis) - 1)
-                windows = sliding_window_view(impulses, len(basis))
-                columns.append(np.ascontiguousarray(windows) @ basis)
+                columns.append(_height_effects(train, noise.whitener, at, count))
                 places += range(low, high)
         root = np.sqrt(noise.weights[part])
-        design = np.concatenate(columns, axis=1) * root[:, None]
-        gram[np.ix_(places, places)] += design.T @ design
-        score[places] += (root * (noise.errors[part] + noise.baseline[part])) @ design
+        design = np.concatenate(columns)
+        design *= root
+        gram[np.ix_(places, places)] += design @ design.T
+        score[places] += design @ (root * (noise.errors[part] + noise.baseline[part]))
     return gram, score
 
 
-def _whitened_basis(train: PulseTrain, whitener: Floats) -> Floats:
-    """[lag, height], the longest lag first."""
-    basis = train.basis
-    filtered = np.zeros((len(basis) + len(whitener) - 1, basis.shape[1]))
-    for lag, tap in enumerate(whitener):
-        filtered[lag : lag + len(basis)] += tap * basis
-    return filtered[::-1].copy()
+def _height_effects(train: PulseTrain, whitener: Floats, first: int, count: int) -> Floats:
+    """[height, cell]: what a unit of each height adds to the whitened cells.
+
+    A height's triangle is the second difference of three ramps, and the response to a ramp is the
+    releases summed twice.
+    """
+    before = train.reach + len(whitener)
+    releases = np.convolve(train.impulses(first - before, before + count), whitener)
+    ramp_response = np.append(0.0, np.cumsum(np.cumsum(releases[: before + count])))
+    ramps = sliding_window_view(ramp_response, count)[before - train.knots.astype(int)]
+    slopes = np.diff(ramps, axis=0)
+    slopes /= np.diff(train.knots)[:, None]
+    return np.diff(slopes, axis=0)
 
 
 def fit_drift(
@@ -130,7 +136,7 @@ def fit_drift(
         for shift in (0.0, 0.25, -0.25)
     )
     effects = DriftEffects(
-        cells=np.arange(low, high) - peak,
+        cells=np.arange(low, high, dtype=np.float64) - peak,
         of_gain=now,
         of_delay=2 * (late - early),
         errors=noise.errors[part],

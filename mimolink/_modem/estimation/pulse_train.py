@@ -64,17 +64,6 @@ class PulseTrain:
         return int(self.edges[0]) - 2, int(self.edges[-1]) + self.reach + 3
 
     @property
-    def basis(self) -> Floats:
-        """[lag, height]: the triangles whose sum, weighted by `heights`, is the pulse."""
-        lags = np.arange(self.reach)[:, None]
-        low = self.knots[:-2]
-        middle = self.knots[1:-1]
-        high = self.knots[2:]
-        rising = (lags - low) / (middle - low)
-        falling = (high - lags) / (high - middle)
-        return np.asarray(np.maximum(np.minimum(rising, falling), 0))
-
-    @property
     def pulse(self) -> Floats:
         return np.interp(np.arange(self.reach), self.knots, np.pad(self.heights, 1))
 

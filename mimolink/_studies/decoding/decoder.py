@@ -157,8 +157,12 @@ def decode(
     for caveat in caveats:
         warn(caveat)
     given = (trace, pilot, truth, packets)
+    options = replace(options, transmitters=len(result.bits))
+    if pilot is not None:  # as it was read, since its file may change
+        agreed = [link.symbols[: link.agreed].tolist() for link in result._links if link]
+        options = replace(options, pilot=agreed)
     request = Request(
-        decode=partial(_decode_alike, slot, replace(options, transmitters=len(result.bits)), forms),
+        decode=partial(_decode_alike, slot, options, forms),
         forms=forms,
         files=tuple(each for each in given if isinstance(each, str | Path)),
     )
