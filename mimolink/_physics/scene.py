@@ -197,7 +197,7 @@ class Scene:
         # A user's channel may move a receiver by writing into the arrays, and hand the scene on.
         for number, ball in enumerate(self._balls()):
             shape = surfaces[number].shape
-            if isinstance(shape, Ball) and shape != ball:
+            if isinstance(shape, Ball) and shape.bounds != ball.bounds:
                 surfaces[number] = surfaces[number]._replace(shape=ball)
         return tuple(surfaces)
 

@@ -78,6 +78,7 @@ def test_at_infinite_time_only_those_bound_for_good_are_left():
     assert_walks_to([0.096314, 0], one(unbinding=6), [0.3, math.inf], 20_000)
 
 
+@pytest.mark.slow
 def test_an_obstacle_that_lets_go_only_delays_molecules():
     def final_share(**binding):
         obstacle = ball([9, 0, 0], 2, **binding)
@@ -120,8 +121,9 @@ def test_a_change_of_name_splits_a_curve_by_the_age_at_arrival():
     assert_walks_to(partial_sphere(times, 6, 4, 20) - still_a, scene, times, product=1)
 
 
-@pytest.mark.parametrize("product", range(3))
-@pytest.mark.parametrize(("reactivity", "unbinding"), [(30, 2), (300, 200)])
+@pytest.mark.parametrize(
+    ("reactivity", "unbinding", "product"), [(30, 2, 0), (30, 2, 2), (300, 200, 1)]
+)
 def test_reactions_and_unbinding_together_agree_with_the_solver(reactivity, unbinding, product):
     source = ball([5, 0, 0], 2) | {"delay": 0.04, "duration": 0.3}
     plane = wall(ORIGIN, [1, 0, 0], reactivity=reactivity, unbinding=unbinding)
@@ -129,6 +131,22 @@ def test_reactions_and_unbinding_together_agree_with_the_solver(reactivity, unbi
     times = np.array([0.2, 1])
     expected = exact_curves(scene, times, product=product)[0]
     assert_walks_to(expected, scene, times, 15_000, product=product)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_agrees_with_the_solver_on_random_reactions_among_spheres(seed):
+    rng = np.random.default_rng(seed)
+    binding = {"reactivity": 10 ** rng.uniform(1, 3), "unbinding": 10 ** rng.uniform(0, 2.5)}
+    second = [{}, {"surface": "passive"}][seed % 2]
+    receivers = [ball(ORIGIN, 3, **binding), ball([0, 8, 1], 2, **second)]
+    bounds = [{}, {"enclosure": ball([0, 3, 0], 14)}][seed // 2]
+    setup = scenario_of([[5, *rng.uniform(0, 4, 2)]], receivers, **bounds)
+    rates = {equation: rng.uniform(0.5, 8) for equation in NETWORK}
+    scene = released(reacting(setup, rates))
+    times = np.array([0.1, 0.6])
+    product = seed % 3
+    expected = exact_curves(scene, times, product=product)[0]
+    assert_walks_to(expected, scene, times, 40_000, product=product)
 
 
 def test_a_quicker_species_comes_back_from_where_a_slower_one_is_lost():

@@ -205,16 +205,28 @@ def test_sectors_follow_the_density_of_hits(reactivity):
 
 @pytest.mark.parametrize("surface", [{"reactivity": 30}, {"surface": "passive"}])
 def test_sectors_add_up_to_their_sphere(surface):
-    def counts(**sectors):
+    def scene(**sectors):
         receivers = [ball(ORIGIN, 4, **surface, **sectors), ball([0, 9, 0], 2)]
-        setup = scene_of([[5, 2, 1]], receivers, flow=(0, 5, 0), obstacles=[ball([9, 0, 0], 1)])
-        return np.rint(absorbed_fractions(setup, np.array([0.05, 0.5]), 20_000, 1) * 20_000)
+        return scene_of([[5, 2, 1]], receivers, flow=(0, 5, 0), obstacles=[ball([9, 0, 0], 1)])
 
-    parts = counts(sectors=OCTANTS)
-    whole = counts()
+    times = np.array([0.05, 0.5])
+    parts = absorbed_fractions(scene(sectors=OCTANTS), times, 50_000, seed=1)
     assert parts[-1].all()
-    assert np.array_equal(parts[:, :8].sum(axis=1), whole[:, 0])
-    assert np.array_equal(parts[:, 8], whole[:, 1])
+    summed = np.add.reduceat(parts, [0, 8], axis=1)
+    assert within_sampling_error(summed, exact_curves(scene(), times)[0], 50_000)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_agrees_with_the_solver_on_random_sectors_and_sources(seed):
+    rng = np.random.default_rng(seed)
+    directions = rng.normal(size=(rng.integers(2, 7), 3)).tolist()
+    surface = [{}, {"reactivity": 10 ** rng.uniform(1, 3)}][seed % 2]
+    receivers = [ball(ORIGIN, 3, sectors=directions, **surface), ball([0, 9, 0], 2)]
+    source = ball([rng.uniform(6, 8), *rng.uniform(-2, 2, 2)], rng.uniform(0.5, 1.5))
+    source |= {"delay": rng.uniform(0, 0.05), "duration": rng.uniform(0, 0.3)}
+    setup = scene_of([source], receivers, rng.uniform(40, 90), degradation=seed // 2)
+    times = np.array([0.15, 0.6])
+    assert_walks_to(exact_curves(setup, times)[0], setup, times, 60_000)
 
 
 def test_a_single_walk_puts_each_hit_on_its_own_sector_or_plane():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +20,8 @@ class Ball(Shape):
     center: Vector
     radius: float
     holds_fluid: bool = False
+    step_share: float = field(default=1.0, repr=False)
+    """Under 1, the walk takes shorter steps at it, as at a sphere of that share of its radius."""
 
     @property
     def side(self) -> int:
@@ -32,7 +34,7 @@ class Ball(Shape):
 
     @property
     def curvature_radius(self) -> float:
-        return self.radius
+        return self.radius * self.step_share
 
     @property
     def is_solid(self) -> bool:

@@ -15,6 +15,10 @@ from mimolink._physics.shapes.sector import Sector
 from mimolink._physics.shapes.shape import Shape
 from mimolink._physics.walk.interface import Absorptions, Observations, Query, Reporter
 
+# From a source close to a sphere, hits lie within a step of one another, and a border between
+# sectors may run through them. The share on each side is then wrong in proportion to the step².
+_STEP_SHARE = 0.25
+
 
 class _Regions(NamedTuple):
     whole: Scene
@@ -92,7 +96,10 @@ def _with_whole_spheres(scene: Scene, kept: list[int]) -> Scene:
     for number in kept:
         surface = scene.surfaces[number]
         if isinstance(surface.shape, Sector):
-            surface = surface._replace(shape=surface.shape.ball)
+            ball = surface.shape.ball
+            if not surface.is_passive:
+                ball = replace(ball, step_share=_STEP_SHARE)
+            surface = surface._replace(shape=ball)
         surfaces.append(surface)
     receivers = [number for number in kept if number < len(scene.radii)]
     chemistry = scene.chemistry

@@ -315,7 +315,7 @@ def _spheres(scene: Scene, units: Units, flow: Flow) -> Floats:
         radius = ball.radius / units.size
         innermost = max(math.hypot(center[0], center[1]) - radius, 0.0)
         speed = flow.fastest - 2 * flow.shear * innermost**2
-        step = float(largest_steps(np.array(radius), 1.0, speed)) ** 2 / 2
+        step = float(largest_steps(np.array(radius * ball.step_share), 1.0, speed)) ** 2 / 2
         if speed * radius > 1:
             step = max(step, _SLIDE * radius / speed)
         rows.append([*center, radius, number, _reactivity(surface, scene, units), step])
