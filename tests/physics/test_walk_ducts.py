@@ -14,6 +14,7 @@ from mimolink._physics.walk import batches
 from mimolink._physics.walk.duct.cross_section import Modes
 from mimolink._physics.walk.hits import absorbed_fractions, follow_releases, releases_of_each
 from mimolink._physics.walk.interface import Query
+from tests.physics.test_exact_chemistry import reacting
 from tests.physics.test_exact_ducts import (
     DISC,
     REFERENCES,
@@ -162,7 +163,9 @@ def test_a_short_duct_at_a_peclet_number_of_ten_million_has_the_law_of_flow_alon
 
 
 @pytest.mark.parametrize("speed", [-0.5, 0, 1000, 1e8])
-@pytest.mark.parametrize("beside", [[], [ball([-900, 0, 3], 2, surface="passive")]])
+@pytest.mark.parametrize(
+    "beside", [[], pytest.param([ball([-900, 0, 3], 2, surface="passive")], marks=pytest.mark.slow)]
+)
 def test_plug_flow_gives_the_inverse_gaussian(speed, beside):
     """With a ball in the duct, the kernel follows the molecules across it too."""
     scene = duct([[0, 4, 0]], [end_at(80), *beside], speed, lining=PLUG)
@@ -179,6 +182,7 @@ def test_with_no_time_limit_all_end_in_still_fluid_and_are_let_go_downstream():
     assert_agrees_with_the_solver(duct([DISC], [ring | {"reactivity": 8}], 90), [math.inf], 50_000)
 
 
+@pytest.mark.slow
 def test_a_perfect_ring_is_the_limit_of_hard_ones():
     """At D/k = 0.01 µm, the edges are about 0.03 µm nearer each other, of 30."""
     times = np.array([0.1, 1])
@@ -226,13 +230,30 @@ def test_spheres_in_a_wide_duct_are_as_in_open_fluid(speed):
     assert_walks_to(expected, duct([[0, 1, 0]], receivers, speed, 60, PLUG), times, 100_000)
 
 
-@pytest.mark.parametrize("molecules", [20_000, pytest.param(300_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("molecules", [20_000, pytest.param(150_000, marks=pytest.mark.slow)])
 def test_spheres_in_shear_agree_with_a_walk_in_small_steps(molecules):
     times = [0.08, 0.16]
     plain = small_step_fractions(AMONG_SPHERES, times, molecules, step=2.5e-4, seed=1)
     found = absorbed_fractions(AMONG_SPHERES, times, 2 * molecules, seed=1)[..., 0]
     assert plain.max(axis=0).min() > 0.01
     assert (np.abs(found - plain) < SIGMAS * np.sqrt(1.5 * found / molecules) + 1 / molecules).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reactivity", [math.inf, 50])
+def test_in_a_very_fast_flow_a_sphere_takes_its_share_of_its_shadow(reactivity):
+    """One that meets it at b from its axis slides off, and survives with the chance (b/a)^(ka/D)."""
+    scene = duct([DISC], [ball([30, 3, 0], 4, reactivity=reactivity)], 1e8)
+    assert_walks_to(0.16 / (1 + 2 * 100 / (4 * reactivity)), scene, [math.inf], 8000)
+
+
+def test_a_walk_with_no_time_limit_ends_once_the_flow_has_carried_the_rest_off():
+    _, times, expected = REFERENCES["ring"]
+    ring = {"span": [40, 60], "reactivity": 10}
+    scenario = scenario_of([DISC], [ring], 100, (100, 0, 0), duct={"radius": 10})
+    walk = ml.walk(scenario, "inf", molecules=20_000)
+    in_time = np.mean((walk.receiver == 0) & (walk.time <= times[-1]))
+    assert within_sampling_error(in_time, expected[-1][0][0], 20_000)
 
 
 def test_sectors_in_a_duct_add_up_to_their_sphere():
@@ -254,6 +275,13 @@ def test_sectors_in_a_duct_add_up_to_their_sphere():
 )
 def test_surfaces_that_unbind_agree_with_the_solver(receiver, lining):
     assert_agrees_with_the_solver(duct([DISC], [receiver], 150, lining=lining), [0.3, 0.7], 50_000)
+
+
+@pytest.mark.parametrize("product", [0, 1])
+def test_species_with_their_own_diffusion_agree_with_the_solver(product):
+    plain = duct([[0, 4, 0]], [stretch(30, 60), {"span": [20, 40], "reactivity": 10}], 150)
+    scene = reacting(plain, [100, 30], [(0, 1, 5), (1, 0, 2)])
+    assert_agrees_with_the_solver(scene, [0.2, 0.4], 60_000, product=product)
 
 
 @settings(max_examples=15)

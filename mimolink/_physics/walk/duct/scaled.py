@@ -206,7 +206,7 @@ def duct_walk(scene: Scene, needs: Needs) -> DuctWalk:
         wall_number=len(surfaces) - 1,
         wall_reactivity=wall_reactivity,
         largest_reactivity=min(largest_reactivity, _hardest_edge(flow, rings)),
-        outlet=math.inf if needs.positions else _last_surface(scene, units) + flow.washout,
+        outlet=_last_surface(scene, units) + flow.washout,
         is_line=is_line,
         tracks_azimuth=tracks_azimuth,
         leaps_leak=leaps and wall_reactivity > 0,
