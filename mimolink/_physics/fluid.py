@@ -1,5 +1,6 @@
 """Where a scene has fluid: points in it, and the molecules that fill it before a run."""
 
+import functools
 import math
 
 import numpy as np
@@ -100,6 +101,7 @@ def _volume_of(region: Shape) -> float:
     return 4 / 3 * math.pi * region.curvature_radius**3
 
 
+@functools.lru_cache(maxsize=32)  # a run asks dozens of times
 def fill_size(scene: Scene, fill: Fill) -> tuple[float, float]:
     """About how many molecules it has, and their concentration, from a sample of its region."""
     region = fill_region(scene, fill)

@@ -47,8 +47,8 @@ class CellStep(NamedTuple):
     """Of `REACTION`, with the rates that hold in a cell."""
     reacts: Array
     """[species]: whether it is a reactant of any."""
-    reacts_alone: Array
-    """[species]: the same, for those of first order."""
+    may_react: Array
+    """Whether a set of species holds the reactants of any, by the bits of that set."""
     boundaries: Array
     width: float
     now: float
@@ -64,15 +64,13 @@ def react(molecules: Array, count: int, step: CellStep, paths: Paths) -> tuple[A
     The count is −1 if they would outgrow `step.most_molecules`.
     """
     shift = (uniform(step.seed, 0), uniform(step.seed, 1), uniform(step.seed, 2))
-    keys, kinds, heads, following = _chains(molecules, count, step, shift)
+    keys, kinds, heads, following, sets = _chains(molecules, count, step, shift)
     members = np.empty(count + MOST_PRODUCTS, np.int32)
     present = np.zeros(len(step.reacts), np.int64)
     cells = np.zeros(1, _CELL)
     for bucket in range(len(heads)):
-        while heads[bucket] != _NONE:
+        while step.may_react[sets[bucket]] and heads[bucket] != _NONE:
             first = heads[bucket]
-            if following[first] == _NONE and not step.reacts_alone[kinds[first]]:
-                break
             cell = cells[0]
             cell.size = _take_cell(bucket, keys, heads, following, members)
             present[:] = 0
@@ -107,9 +105,10 @@ def _indices(point: Vector, shift: Vector, width: float) -> tuple[int, int, int]
 @jit(inline="always")
 def _chains(
     molecules: Array, count: int, step: CellStep, shift: Vector
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array, Array]:
     """A hash table of the reactants: each one's cell and species, and chains through the buckets.
 
+    Each bucket also has the set of its species, which rules most of them out at a glance.
     A key's high bits tell cells apart. Its low bits keep neighbours close in the table.
     """
     buckets = 16
@@ -120,6 +119,7 @@ def _chains(
     kinds = np.empty(count, np.uint8)
     heads = np.full(buckets, _NONE, np.int32)
     following = np.empty(count, np.int32)
+    sets = np.zeros(buckets, np.uint16)
     for index in range(count):
         molecule = molecules[index]
         if molecule.state == FREE and molecule.clock <= step.now and step.reacts[molecule.species]:
@@ -129,7 +129,8 @@ def _chains(
             bucket = keys[index] & (buckets - 1)
             following[index] = heads[bucket]
             heads[bucket] = index
-    return keys, kinds, heads, following
+            sets[bucket] |= 1 << molecule.species
+    return keys, kinds, heads, following, sets
 
 
 @inlined

@@ -21,6 +21,9 @@ def require_steppable(scene: Scene, step: float | None, *, has_full_memory: bool
             raise InputError("the enclosure cannot move. Remove its diffusion and its velocity.")
     if scene.chemistry is None:
         return
+    scenes, number = species_of(scene)
+    if number:  # the first species speaks for them all
+        return
     total = 0.0
     for fill in scene.chemistry.fills:
         with naming(f"the fill of {scene.chemistry.scenes[fill.species].species}"):
@@ -31,4 +34,4 @@ def require_steppable(scene: Scene, step: float | None, *, has_full_memory: bool
                 raise InputError(
                     'a finite channel.memory would drop its molecules. Set channel.memory = "full".'
                 )
-    require_possible_rates(species_of(scene)[0], step)
+    require_possible_rates(scenes, step)

@@ -132,10 +132,11 @@ class Engine:
         return new
 
     def forget_before(self, slot: int) -> None:
-        """Drop the molecules of earlier slots, but for those that are bound."""
+        """Drop the molecules of earlier slots, but for those that take up a receptor."""
         molecules = self.population.at_hand
-        is_bound = (molecules["state"] >= BOUND) & (molecules["clock"] <= self.now)
-        molecules["state"][(molecules["slot"] < slot) & ~is_bound] = GONE
+        is_kept = molecules["state"] == BOUND
+        is_kept[is_kept] = self._tables.surfaces["receptors"][molecules["site"][is_kept]] > 0
+        molecules["state"][(molecules["slot"] < slot) & ~is_kept] = GONE
 
     # Going forward.
 
@@ -214,7 +215,7 @@ class Engine:
         step = cells.CellStep(
             reactions=self._model.cell_reactions(duration, self.now - self._latest_release),
             reacts=self._model.reacts,
-            reacts_alone=self._model.reacts_alone,
+            may_react=self._model.may_react,
             boundaries=self._tables.boundaries,
             width=self._model.resolution.cell_width,
             now=self.now,

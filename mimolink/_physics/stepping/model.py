@@ -42,8 +42,11 @@ class Model:
         numbers = np.arange(len(scenes))
         reactants = {kind for reaction in in_cells for kind in reaction.reactants}
         self.reacts = np.isin(numbers, list(reactants))
-        alone = [one.reactants[0] for one in in_cells if len(one.reactants) == 1]
-        self.reacts_alone = np.isin(numbers, alone)
+        sets = np.arange(2 ** len(scenes))
+        self.may_react = np.zeros(len(sets), bool)
+        for reaction in in_cells:
+            needed = sum(1 << kind for kind in set(reaction.reactants))
+            self.may_react |= sets & needed == needed
         self._cell_table = reactions.reaction_table(in_cells, diffusions)
         self._depletion = reactions.Depletion(in_cells, diffusions, self.resolution.cell_width)
 

@@ -141,6 +141,30 @@ def into_fluid(boundaries: Array, point: Vector, paths: Paths, time: float) -> V
 
 
 @inlined
+def folded_height(height: float, width: float) -> float:
+    """Mirrored back between two walls, which lie at 0 and at `width`."""
+    height = abs(height)
+    if height > 2 * width:
+        height %= 2 * width
+    return min(height, 2 * width - height)
+
+
+@inlined
+def folded(mirrors: Floats, point: Vector) -> Vector:
+    x, y, z = point
+    for row in range(len(mirrors)):
+        nx = mirrors[row, 0]
+        ny = mirrors[row, 1]
+        nz = mirrors[row, 2]
+        height = x * nx + y * ny + z * nz - mirrors[row, 3]
+        lift = folded_height(height, mirrors[row, 4]) - height
+        x += lift * nx
+        y += lift * ny
+        z += lift * nz
+    return x, y, z
+
+
+@inlined
 def fluid_depth(boundaries: Array, point: Vector, paths: Paths, time: float) -> float:
     """The gap to the nearest boundary, which is negative where there is no fluid."""
     depth = math.inf

@@ -73,6 +73,16 @@ def _speed_past(shape: Record, vx: float, vy: float, vz: float) -> float:
 
 
 @inlined
+def reach_in(duration: float, diffusion: float, velocity: Vector, tables: Tables) -> float:
+    """A bound on how far a molecule gets, which spares `clear_time` for most still shapes."""
+    vx, vy, vz = velocity
+    if tables.shear:
+        vx = 2 * tables.flow[0]
+    drift = (abs(vx) + abs(vy) + abs(vz)) * duration
+    return _OUT_OF_REACH * math.sqrt(2 * diffusion * duration) + drift
+
+
+@inlined
 def clear_time(
     shape: Record, patch: Patch, diffusion: float, velocity: Vector, tables: Tables
 ) -> float:
@@ -149,10 +159,13 @@ def plan_step(molecule: Record, tables: Tables, paths: Paths, until: float) -> P
     second = math.inf
     in_slab = math.inf
     mixing_time = 0.0
-    for row in range(len(tables.boundaries)):
+    reach = reach_in(duration, diffusion, velocity, tables)
+    for row in range(tables.corrected):
         shape = tables.boundaries[row]
-        offset = from_center(shape, place_of(molecule), paths, molecule.clock)
-        clear = clear_time(shape, patch_of(shape, offset), diffusion, velocity, tables)
+        patch = patch_of(shape, from_center(shape, place_of(molecule), paths, molecule.clock))
+        if patch.gap > reach and not shape.body:
+            continue
+        clear = clear_time(shape, patch, diffusion, velocity, tables)
         if shape.is_square:
             square = min(square, clear)
         else:

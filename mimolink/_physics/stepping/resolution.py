@@ -132,11 +132,15 @@ def _for_reactions(
     speeds = [math.hypot(*part.motion.velocity) for part in scene.surfaces]
     if speed := math.hypot(*scene.flow) + max(speeds):
         own = min(own, length / (4 * speed))
-    if strongest := max(pairs.values()):
+    strongest = max(pairs.values())
+    if strongest:
         own = min(own, _PAIR_REACTS_IN_A_STEP * width**3 / strongest)
     if step is None:
         step = own
-    width = min(width, max(width * math.sqrt(step / own), fewest))
+    if step < own:
+        width = max(width * math.sqrt(step / own), fewest)
+    else:  # a long step needs room for more pairs
+        width = max(width, min((strongest * step / _PAIR_REACTS_IN_A_STEP) ** (1 / 3), length / 2))
 
     depletion = float(Depletion(in_cells, diffusions, width)(step).max())
     if depletion > _MOST_DEPLETION:

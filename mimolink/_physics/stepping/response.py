@@ -15,10 +15,12 @@ from mimolink._physics.scene import Scene, species_of
 from mimolink._physics.stepping.engine import Engine
 from mimolink._physics.stepping.model import Model
 
-_MOLECULES_IN_ALL = 200_000
-_MOLECULE_STEPS_IN_ALL = 5e7
+_MOLECULES_IN_ALL = 100_000
+_MOLECULE_STEPS_IN_ALL = 2e7
 _COST_OF_A_STOP = 500
 """In steps of a molecule."""
+_OWN_STEPS = 100
+"""That a molecule takes near surfaces, roughly."""
 _MOST_RUNS = 400
 _FEWEST_PATHS = 32
 """Runs, where a body diffuses."""
@@ -87,7 +89,7 @@ def _amounts(model: Model, molecules: int, stops: int, horizon: float) -> list[i
     resolution = model.resolution
     size = molecules + sum(fill_size(scene, fill)[0] for fill in model.fills)
     shared_steps = horizon / min(resolution.reaction_step, resolution.flow_step)
-    work = (size + _COST_OF_A_STOP) * (stops + shared_steps)
+    work = (size + _COST_OF_A_STOP) * (stops + shared_steps + _OWN_STEPS)
     wanders = any(motion.diffusion for motion in scene.motions)
     if is_proportional(scene):  # so the molecules may be shared out in any way
         total = max(molecules, min(_MOLECULES_IN_ALL, _MOLECULE_STEPS_IN_ALL * size / work))

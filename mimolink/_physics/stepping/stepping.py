@@ -30,6 +30,8 @@ from mimolink._physics.stepping.places import (
     Paths,
     at_rest,
     body_velocity,
+    folded,
+    folded_height,
     from_center,
     into_fluid,
     onto,
@@ -41,7 +43,7 @@ from mimolink._physics.stepping.places import (
     sector_at,
     shifted,
 )
-from mimolink._physics.stepping.planning import Plan, clear_time, plan_step, velocity_of
+from mimolink._physics.stepping.planning import Plan, clear_time, plan_step, reach_in, velocity_of
 from mimolink._physics.stepping.tables import TUBE, Tables
 from mimolink._physics.walk.general import moves
 from mimolink._physics.walk.general.moves import Displacement
@@ -153,6 +155,7 @@ def _step(molecule: Record, tables: Tables, paths: Paths, until: float) -> None:
     if abs(molecule.clock - until) <= _ROUNDING * until:
         molecule.clock = until
     point = (molecule.x + move.dx, molecule.y + move.dy, molecule.z + move.dz)
+    point = folded(tables.mirrors, point)
     if tables.has_field:  # a user's function may have no value outside the fluid
         point = into_fluid(tables.boundaries, point, paths, molecule.clock)
     put(molecule, point)
@@ -183,16 +186,18 @@ def _meet_boundaries(
     """The move, corrected for each boundary within reach in turn, and the earliest hit."""
     diffusion = tables.species[molecule.species].diffusion
     velocity = velocity_of(molecule, tables)
+    reach = reach_in(duration, diffusion, velocity, tables)
     first_hit = _NO_HIT
-    for row in range(len(tables.boundaries)):
+    for row in range(tables.corrected):
         shape = tables.boundaries[row]
         offset = from_center(shape, place_of(molecule), paths, molecule.clock)
         patch = patch_of(shape, offset)
-        is_near = duration > clear_time(shape, patch, diffusion, velocity, tables)
+        is_near = patch.gap <= reach or shape.body > 0
+        is_near = is_near and duration > clear_time(shape, patch, diffusion, velocity, tables)
         if is_near:
             surface = shape.surface
             if shape.edge_step:
-                surface, _ = ring_at(shape, tables.surfaces, molecule.x)
+                surface, _ = ring_at(shape, tables.surfaces, molecule.x + move.dx / 2)
             reactivity = tables.reactivities[molecule.species, surface]
             if plan.is_mixed and 0 < shape.slab**2 <= diffusion * plan.duration:
                 move, share = _mixed(molecule, shape.slab, patch, move, reactivity * duration)
@@ -231,7 +236,12 @@ def _reflected(
 
     time = diffusion * duration  # in units in which D is 1
     end = moves.end_height(patch, relative)
-    span = moves.bridge_span(patch, end, time, next_exponential(molecule))
+    chance = next_uniform(molecule)
+    # A bridge touches with the chance exp(−x), for x = h₀h₁/t, and e^x > 1 + x + x²/2 + x³/6.
+    x = patch.gap * end / time
+    if not curvature and end > 0 and chance * (1 + x * (1 + x * (1 / 2 + x / 6))) > 1:
+        return move, math.inf
+    span = moves.bridge_span(patch, end, time, -math.log(chance))
     local_time, height = moves.reflection(Patch(patch.gap, 0.0, 0.0, 0.0, curvature), end, span)
     if local_time > 0 and reactivity > 0:
         threshold = next_exponential(molecule) * diffusion / reactivity
@@ -310,7 +320,7 @@ def _land(molecule: Record, tables: Tables, paths: Paths, elapsed: float, surfac
     point = (start[0] + along * move.dx, start[1] + turn * move.dy, start[2] + turn * move.dz)
 
     molecule.clock += elapsed
-    put(molecule, onto(shape, point))
+    put(molecule, onto(shape, folded(tables.mirrors, point)))
     if shape.is_square:
         _fold_into_walls(molecule, tables)
     if shape.sectors:
@@ -325,15 +335,12 @@ def _land(molecule: Record, tables: Tables, paths: Paths, elapsed: float, surfac
 @inlined
 def _fold_into_walls(molecule: Record, tables: Tables) -> None:
     """A long way sideways along one plane may have crossed another, or the duct."""
-    for row in range(len(tables.boundaries)):
+    for row in range(tables.corrected):
         shape = tables.boundaries[row]
         if shape.is_square:
             patch = patch_of(shape, at_rest(shape, place_of(molecule)))
-            if shape.slab and not 0 <= patch.gap <= shape.slab:
-                height = abs((patch.gap + shape.slab) % (2 * shape.slab) - shape.slab)
-                put(molecule, raised(place_of(molecule), patch, height - patch.gap))
-            elif patch.gap < 0:
-                put(molecule, raised(place_of(molecule), patch, -2 * patch.gap))
+            height = folded_height(patch.gap, shape.slab or math.inf)
+            put(molecule, raised(place_of(molecule), patch, height - patch.gap))
 
 
 @inlined

@@ -18,6 +18,7 @@ from mimolink._physics.shapes.plane import Plane
 from mimolink._physics.shapes.sector import Sector
 from mimolink._physics.shapes.shape import TOUCHING, Shape, Vector
 from mimolink._physics.shapes.span import Ring, Stretch
+from mimolink._physics.walk.general.vessel import mirrors_of
 
 BALL, PLANE, TUBE, BOX = range(4)
 
@@ -29,8 +30,10 @@ _STEPS_ACROSS_A_SLAB = 4
 _STEPS_ALONG_A_DUCT = 16
 _FINEST_IN_A_CORNER = 0.02
 """Of the smallest receiver's size. Between two surfaces a step shrinks no further."""
-_FINEST_AT_AN_EDGE = 0.002
-"""The same at a ring's edge, of the duct's radius or the shortest ring."""
+_FINEST_AT_AN_EDGE = (0.002, 0.03)
+"""The same at a ring's edge, of the duct's radius or the shortest ring: at least, and at most."""
+_ABSORBED_AT_AN_EDGE = 0.1
+"""Between those, it is this share of D/k."""
 _WELL_MIXED = 0.02
 """A slab of width W may count as mixed across if k W/D is below this for each wall.
 
@@ -91,7 +94,14 @@ class Outlet(NamedTuple):
 
 class Tables(NamedTuple):
     boundaries: Array
-    """`SHAPE`: what reflects or absorbs. A duct comes first."""
+    """`SHAPE`: what reflects or absorbs. A duct comes first, and the mirrors last."""
+    corrected: int
+    """How many of them are no mirrors."""
+    mirrors: Floats
+    """[mirror, (nx, ny, nz, c, width)]: walls n·x = c, each with any that faces it, or inf.
+
+    A step ignores them, and is folded back afterwards, which is exact at right angles.
+    """
     regions: Array
     """`SHAPE`: the passive receivers."""
     surfaces: Array
@@ -140,14 +150,21 @@ def tables_of(
 
     wholes = [number for number, surface in enumerate(surfaces) if not _is_a_patch(surface.shape)]
     numbers = [number for number in wholes if not surfaces[number].is_passive]
-    numbers.sort(key=lambda number: surfaces[number].role != "duct")
+    mirrors = _mirrors(scene)
+    folded = [plane for pair in mirrors for plane in pair]
+    is_mirror = {number: surfaces[number].shape in folded for number in numbers}
+    numbers.sort(key=lambda number: (surfaces[number].role != "duct", is_mirror[number]))
     boundaries = _shape_table(scene, numbers)
     table = _surface_table(surfaces, numbers)
-    _mark_planes(boundaries, reactivities / species["diffusion"][:, None], scene)
+    per_length = reactivities / species["diffusion"][:, None]
+    _mark_planes(boundaries, per_length, scene)
     lengths = table["end"] - table["start"]
     if duct and lengths.any():
         shortest = min(duct.radius, lengths[lengths > 0].min())
-        boundaries[0]["edge_step"] = _FINEST_AT_AN_EDGE * shortest
+        strongest = per_length[:, [*np.flatnonzero(lengths), -1]].max()
+        least, most = shortest * np.array(_FINEST_AT_AN_EDGE)
+        wanted = _ABSORBED_AT_AN_EDGE / strongest if strongest else most
+        boundaries[0]["edge_step"] = np.clip(wanted, least, most)
     if shear:
         boundaries[0]["largest_step"] *= _SHEARED_STEP / CURVED_STEP
 
@@ -156,6 +173,8 @@ def tables_of(
     x, y, z = map(float, scene.flow)
     return Tables(
         boundaries=boundaries,
+        corrected=len(numbers) - sum(is_mirror.values()),
+        mirrors=np.array([_fold_of(*pair) for pair in mirrors], np.float64).reshape(-1, 5),
         regions=_shape_table(scene, [number for number in wholes if surfaces[number].is_passive]),
         surfaces=table,
         reactivities=reactivities,
@@ -172,6 +191,30 @@ def tables_of(
         outlet=outlet,
         horizon=float(horizon),
     )
+
+
+def _mirrors(scene: Scene) -> list[list[Plane]]:
+    """The reflecting walls whose images of the other boundaries no step can reach."""
+    if scene.flow_field is not None:
+        return []
+    others = [surface for surface in scene.surfaces if not surface.is_passive]
+
+    def is_undisturbed(pair: list[Plane], other: Surface) -> bool:
+        shape = other.shape.whole
+        if shape in pair:
+            return other.role == "wall"
+        if isinstance(shape, Plane):
+            return bool(abs(np.dot(shape.direction, pair[0].direction)) <= TOUCHING)
+        if isinstance(shape, Ball) and shape.is_solid and not other.motion.moves:
+            return all(plane.distance(np.array(shape.center)) >= 2 * shape.radius for plane in pair)
+        return isinstance(shape, Cylinder) and not scene.flow[0] and other.role == "duct"
+
+    return [pair for pair in mirrors_of(scene) if all(is_undisturbed(pair, one) for one in others)]
+
+
+def _fold_of(plane: Plane, facing: Plane | None = None) -> list[float]:
+    width = float(plane.distance(np.array(facing.point))) if facing else math.inf
+    return [*plane.direction, float(np.dot(plane.direction, plane.point)), width]
 
 
 def _is_a_patch(shape: Shape) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from mimolink._base import limits
 from mimolink._base.errors import InputError, collecting_warnings, warn
 from mimolink._base.progress import steps
-from mimolink._base.settings import Settings
+from mimolink._base.settings import CUSTOM, Settings
 from mimolink._base.units import denoised, is_time_span
 from mimolink._scenario import kinds
 from mimolink._scenario.loading import by_section
@@ -180,7 +180,10 @@ def _label(scenario: Scenario, key: str, given: Any) -> Any:
         found = [
             one for n, one in enumerate(section) if which.lower() in (one.name.lower(), str(n))
         ]
-        return getattr(found[0], own_key, given) if found else given
+        value = getattr(found[0], own_key, given) if found else given
+        if isinstance(value, Settings):
+            return _described(value.model_dump(mode="json", exclude_none=True))
+        return value
     if name in ("agents", "species"):
         parts = resolve(scenario).named_agents if name == "agents" else section
         return str(given) if inner else ", ".join(str(part.name) for part in parts) or "none"
@@ -188,6 +191,8 @@ def _label(scenario: Scenario, key: str, given: Any) -> Any:
         return "bcsk" if name == "modulation" else "none"
     if inner:
         value = as_tables(scenario).get(name, {}).get(inner, "default")
+        if isinstance(value, dict) and value.get("kind") == CUSTOM:
+            return value["class"]
         return json.dumps(value) if isinstance(value, list | dict) else value
     if name in kinds.KINDS and not kinds.is_built_in(name, section):
         return type(section).__name__
