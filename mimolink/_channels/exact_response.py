@@ -23,13 +23,12 @@ from mimolink._files.cache import cache_folder, mark_used, trim
 from mimolink._files.output import replacing
 from mimolink._physics.scene import Scene
 from mimolink._physics.solver.inversion import ConvergenceError, exact_curves, solve_decade
-from mimolink._physics.solver.layout import Layout
 from mimolink._physics.solver.pieces import Exponentials, Piece, Table
-from mimolink._physics.solver.series import Problem
+from mimolink._physics.solver.response import Solvable
 
 __all__ = ["ConvergenceError", "exact_fractions", "exact_response"]
 
-_CACHE_VERSION = 7
+_CACHE_VERSION = 8
 """Raise it with any change to the solver's numbers or to the files' contents."""
 
 
@@ -47,7 +46,7 @@ def exact_response(
         return exact_curves(scene, times, _cached_decade, product=product)
 
 
-def _cached_decade(problem: Layout | Problem, number: int) -> Piece:
+def _cached_decade(problem: Solvable, number: int) -> Piece:
     """The solution over one decade of time, from the cache or else solved and stored."""
     inputs = (_CACHE_VERSION, __version__, problem.key, number)
     key = hashlib.sha256(repr(inputs).encode()).hexdigest()[:32]

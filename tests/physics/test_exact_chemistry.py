@@ -14,6 +14,10 @@ from tests.support.radial import finite_volumes
 from tests.support.surface_scenes import ball, paper_sources, scene_of, wall
 
 
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
 def reacting(scene, diffusions, steps, degradations=None, reflected=()):
     """`steps` are (reactant, product, rate), and `reflected` are (species, receiver)."""
     scenes = []
@@ -57,7 +61,7 @@ def test_unbinding_matches_the_closed_form_of_one_sphere():
     close(curves(scene, [0, 0.05, 0.3, 2, np.inf]).ravel(), [0, 0.013274, 0.096314, 0.036042, 0])
 
 
-@pytest.mark.parametrize("unbinding", [1e-4, 3.0])
+@pytest.mark.parametrize("unbinding", [slow(1e-4), 3.0])
 def test_a_closed_vessel_shares_its_molecules_between_surfaces_and_fluid(unbinding):
     receivers = [
         ball(ORIGIN, 3, reactivity=30, unbinding=unbinding),
@@ -85,8 +89,8 @@ def test_a_closed_duct_shares_its_molecules_between_ring_wall_end_and_fluid():
 
 
 CASES = {
-    "chain": ([50, 20, 90], [(0, 1, 3), (1, 2, 1.5)], [0, 0.4, 0.1]),
     "pair": ([50, 15], [(0, 1, 4), (1, 0, 2)], None),
+    "chain": ([50, 20, 90], [(0, 1, 3), (1, 2, 1.5)], [0, 0.4, 0.1]),
     "equal-rates": ([50, 50, 50], [(0, 1, 2), (1, 2, 2)], [0, 0, 2]),
     "nearly-equal": ([50, 50], [(0, 1, 2)], [0, 2 + 1e-7]),
     "cycle": ([50, 30, 70], [(0, 1, 5), (1, 2, 5), (2, 0, 5)], None),
@@ -94,7 +98,7 @@ CASES = {
 TIMES = [0.4, 1.2]
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", ["pair", *map(slow, list(CASES)[1:])])
 @pytest.mark.parametrize("power", [2, 0], ids=["sphere", "plane"])
 @pytest.mark.parametrize(
     ("keys", "first_reflects"),
@@ -115,7 +119,7 @@ def test_reactions_match_finite_volumes(case, power, keys, first_reflects):
         close(curves(scene, TIMES, product=product).ravel(), expected[:, product])
 
 
-@pytest.mark.parametrize("case", ["chain", "equal-rates"])
+@pytest.mark.parametrize("case", ["chain", slow("equal-rates")])
 def test_a_passive_ball_around_an_absorber_counts_a_product(case):
     diffusions, steps, degradations = CASES[case]
     receivers = [ball(ORIGIN, 4, reactivity=25), ball(ORIGIN, 10, surface="passive")]
@@ -141,6 +145,7 @@ def test_a_passive_ball_around_an_absorber_counts_a_product(case):
     ],
     ids=["spheres", "duct"],
 )
+@pytest.mark.slow
 def test_species_that_move_alike_add_up_to_one(scene):
     times = np.array([0.5, 0.9])
     mixed = reacting(scene, [50, 50], [(0, 1, 3), (1, 0, 1)])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from mimolink._physics.solver.inversion import ConvergenceError, exact_curves, lack_of
+from mimolink._physics.solver.inversion import ConvergenceError, exact_curves, is_quick, lack_of
 from tests.support.surface_scenes import ball, scene_of, wall
 
 DISC = {"span": [0, 0]}
@@ -131,7 +131,7 @@ def test_a_long_duct_disperses_as_taylor_and_aris_say():
     assert np.abs(found - inverse_gaussian(times, 400_000, 200, 1.05 * dispersion)).max() > 4e-3
 
 
-@pytest.mark.parametrize("speed", [0, -40])
+@pytest.mark.parametrize("speed", [0, pytest.param(-40, marks=pytest.mark.slow)])
 def test_a_plug_flow_between_absorbing_walls_separates(speed):
     lining = {"profile": "plug", "reactivity": math.inf}
     scene = duct([[0, 3, 4]], [stretch(-30, -10), stretch(-4, 6)], speed, lining=lining)
@@ -149,6 +149,7 @@ def test_a_closed_duct_ends_evenly_filled():
     close(curves(scene, [0, 1e3, 1e15, np.inf])[:, :, 0], [[1, 0]] + 3 * [[0.2, 0.2]])
 
 
+@pytest.mark.slow
 def test_rings_that_abut_add_up_and_all_receivers_share_a_release():
     halves = [{"span": [10, 18]}, {"span": [18, 30]}]
     apart = duct([[0, 2, 0]], [*halves, end_at(50, reactivity=40)], 60)
@@ -198,6 +199,7 @@ def test_a_ball_and_a_box_are_the_mean_of_their_points_at_a_slanted_plane():
     close(curves(scene, times)[:, 0], np.column_stack([in_ball, in_box / 8]))
 
 
+@pytest.mark.slow
 def test_a_ball_in_a_duct_is_the_mean_of_its_points():
     x, weights = np.polynomial.legendre.leggauss(5)
     squares = 9 * (1 - x**2)
@@ -218,3 +220,53 @@ def test_what_has_no_axis_is_refused_by_name(scene, reason):
     assert reason in lack_of(scene)
     with pytest.raises(ConvergenceError, match=reason):
         curves(scene, [1])
+
+
+def tube(sources, receivers):
+    """A tube of radius 0.75 mm at a Péclet number of 6.7e7. Its axis moves 0.1 m in a second."""
+    return duct(sources, receivers, 5e4, radius=750, diffusion=0.56)
+
+
+@pytest.mark.slow
+def test_a_short_duct_has_the_closed_form_of_flow_alone():
+    """The molecules lie evenly up to where the axis has got. Diffusion changes that by 1e-6."""
+    times = np.array([1.02, 1.04])
+    found = curves(tube([DISC], [stretch(1e5, 1.03e5)]), times)
+    close(found.ravel(), (np.minimum(times, 1.03) - 1) / times, 2e-6)
+
+
+@pytest.mark.slow
+def test_a_point_off_the_axis_arrives_with_its_lane():
+    """Its lane's speed varies as a Brownian motion does, and its place as the integral of that."""
+    arrival = 4 / 3
+    shear = 2e5 * 375 / 750**2
+    deviation = math.sqrt(2 * 0.56 * arrival * (1 + (shear * arrival) ** 2 / 3)) / 7.5e4
+    z = np.array([-1, 0, 1])
+    found = curves(tube([[0, 375, 0]], [end_at(1e5)]), arrival + deviation * z)
+    close(found.ravel(), special.ndtr(z), 2e-3)
+
+
+def test_sharp_fronts_give_the_same_curves_apart_as_together(monkeypatch):
+    sources = [ORIGIN, {"span": [-9, 0], "duration": 0.01}]
+    lining = {"profile": "plug"}
+    scene = duct(sources, [stretch(900, 1100), end_at(1000)], 5e4, lining=lining, degradation=3)
+    times = np.append(np.linspace(0.017, 0.032, 200), np.inf)
+    apart = curves(scene, times)
+    monkeypatch.setattr("mimolink._physics.solver.ducts.fronts._SHARP", 0)
+    close(apart, curves(scene, times))
+    assert apart.max(axis=0).min() > 0.1
+
+
+def test_a_flow_that_is_out_of_reach_is_refused_before_it_is_tried():
+    assert "too strong" in lack_of(tube([DISC], [{"span": [1e5, 2e5]}]))
+    assert not lack_of(tube([DISC], [end_at(1e5)]))
+    assert not is_quick(tube([DISC], [end_at(1e5)]))
+
+
+def test_molecules_that_a_flow_holds_at_a_plane_get_back_in_the_end():
+    def between(speed):
+        return scene_of([ORIGIN], [end_at(-5), end_at(5, reactivity=0)], 50, (speed, 0, 0))
+
+    close(curves(between(50), [1e7, np.inf])[:, 0, 0], 1)
+    with pytest.raises(ConvergenceError, match="holds molecules at a plane"):
+        curves(between(200), [np.inf])

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 from mimolink._physics.scaling import axes_along
 from mimolink._physics.solver.inversion import lack_of
@@ -31,7 +31,10 @@ def over_sectors(directions, density):
         yield np.pi * np.mean(values @ weights * reach)
 
 
-@pytest.mark.parametrize("directions", [OCTANTS, UNEVEN, UNEVEN[:3], [[1, 0, 0], [1, 0.1, 0]]])
+@pytest.mark.parametrize(
+    "directions",
+    [pytest.param(OCTANTS, marks=pytest.mark.slow), UNEVEN, UNEVEN[:3], [[1, 0, 0], [1, 0.1, 0]]],
+)
 def test_sectors_end_with_what_the_poisson_kernel_gives_them(directions):
     source = np.array([1.2, -0.7, 1.0])
     scene = scene_of([4 * source], [ball(ORIGIN, 4, sectors=directions)])
@@ -149,3 +152,38 @@ def test_a_wide_passive_ball_holds_all_that_an_absorber_in_it_has_not_taken():
 )
 def test_what_has_no_terms_is_refused_by_name(source, receivers, reason):
     assert reason in lack_of(scene_of([source], receivers))
+
+
+def passive_box(low, high):
+    return {"box": [low, high], "surface": "passive"}
+
+
+@pytest.mark.parametrize("reactivity", [0, np.inf])
+def test_a_box_beside_a_wall_is_the_limit_of_many_points_and_of_the_multipoles(reactivity):
+    around = {
+        "walls": [wall([0, -5, 0], [0, 1, 0], reactivity=reactivity)],
+        "flow": (-20, 0, 5),
+        "degradation": 0.7,
+    }
+    times = np.array([0.1, 0.4])
+    sphere = ball(ORIGIN, 4, surface="passive")
+    cut = passive_box([-2, -9, -1], [3, 1, 2])
+    found = curves(scene_of([[8, 1, 0]], [sphere, cut], **around), times)
+    close(found[:, :1], curves(scene_of([[8, 1, 0]], [sphere], **around), times))
+
+    x, weights = np.polynomial.legendre.leggauss(12)
+    points = np.stack(np.meshgrid(0.5 + 2.5 * x, 3 * x - 2, 0.5 + 1.5 * x, indexing="ij"), axis=-1)
+    for time, value in zip(times, found[:, 1, 0], strict=True):
+        direct, mirrored = (
+            stats.multivariate_normal([8 - 20 * time, y, 5 * time], 100 * time).pdf(points)
+            for y in (1, -11)
+        )
+        density = (direct + (-1 if reactivity else 1) * mirrored) * np.exp(-0.7 * time)
+        close(value, 2.5 * 3 * 1.5 * (density @ weights @ weights @ weights))
+
+
+def test_a_box_of_molecules_leaves_the_box_that_it_partly_fills():
+    source = {"box": [[0, 0, 0], [4, 0, 0]]}
+    scene = scene_of([source], [passive_box([-1e4, -1e4, -1e4], [1, 1e4, 1e4])], flow=(30, 0, 0))
+    expected = integrate.quad(lambda x: stats.norm(x + 0.6, 2**0.5).cdf(1) / 4, 0, 4)[0]
+    close(curves(scene, [0, 0.02, 1e9, np.inf]).ravel(), [0.25, expected, 0, 0])

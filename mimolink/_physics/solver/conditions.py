@@ -89,7 +89,7 @@ class Conditions:
         if cell:
             wave = cell_coefficients(cell, self._order, layout.drift * radius)
         else:
-            wave = plane_wave(layout, sphere, self._order) + 0j
+            wave = plane_wave(layout, sphere, self._order).astype(np.complex128)
         values = self._by_index(factors, wave)
         right = np.zeros((len(values), len(layout.radii), *values.shape[1:]))
         right[:, sphere] = values

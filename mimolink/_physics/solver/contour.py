@@ -10,6 +10,8 @@ from mimolink._physics.solver.layout import Layout
 
 MOST_NODES = 4000
 NEGLIGIBLE = 1e-10
+DEVIATIONS = 6.6
+"""A `NEGLIGIBLE` share of molecules diffuses farther than this many standard deviations."""
 EARLIEST = 1e-20
 """By then a molecule has moved `NEGLIGIBLE` radii."""
 # The integrand grows to exp(_GROWTH) on the contour. This value needs the fewest nodes.
@@ -84,8 +86,10 @@ def downstream_exponent(layout: Layout) -> float:
     return layout.drift * max(float(farthest), 0.0)
 
 
-def time_to_cross(gap: float, speed: float, diffusion: float, deviations: float = 6.6) -> float:
-    """Before this time a negligible share has crossed a gap: 6.6 deviations remain.
+def time_to_cross(
+    gap: float, speed: float, diffusion: float, deviations: float = DEVIATIONS
+) -> float:
+    """Before this time a negligible share has crossed a gap.
 
     It solves speed × t + deviations × √(2Dt) = gap. Reflections may bring a molecule nearer, but
     a few times its share is as negligible.

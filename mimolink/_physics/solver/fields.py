@@ -49,7 +49,9 @@ def _unit_fields(
         fields[:, source] = 0
         for some in np.array_split(np.arange(len(weights)), 1 + len(weights) // _POINTS_AT_ONCE):
             points = layout.sources[source] + offsets[some]
-            radial, angular, _ = _terms(layout, wavenumbers, order, sphere, points, 0.0 * some)
+            radial, angular, _ = _terms(
+                layout, wavenumbers, order, sphere, points, np.zeros(len(some))
+            )
             for each in range(order + 1):
                 rows = degree == each
                 fields[rows, source] += (angular[rows] * weights[some]) @ radial[each]

@@ -65,6 +65,6 @@ def modes_to_average(layout: Layout, rates: Complexes, level: int) -> Iterator[M
 
 def _modes(layout: Layout, rates: Complexes, values: Complexes, mixtures: Complexes) -> Modes:
     species = layout.species
-    read = np.linalg.inv(mixtures)[:, :, species.product]
+    read = np.asarray(np.linalg.inv(mixtures)[:, :, species.product], np.complex128)
     alive = read * rates[:, None] / (species.diffusions[species.product] * values)
     return Modes(rates, np.sqrt(values + layout.drift**2), mixtures, read, alive)

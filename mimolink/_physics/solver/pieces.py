@@ -67,7 +67,7 @@ class Table:
 
     def integral(self) -> "Table":
         """Of the curves, from the first edge."""
-        coefficients = chebyshev.chebint(self.coefficients, lbnd=-1)
+        coefficients = np.asarray(chebyshev.chebint(self.coefficients, lbnd=-1), np.float64)
         coefficients *= np.diff(self.edges)[:, None, None] / 2
         over_each = coefficients.sum(axis=0)  # every Chebyshev polynomial ends at 1
         coefficients[0, 1:] += np.cumsum(over_each, axis=0)[:-1]

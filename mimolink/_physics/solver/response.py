@@ -13,6 +13,7 @@ import numpy as np
 from mimolink._base.arrays import Floats, Ints
 from mimolink._base.progress import steps
 from mimolink._physics.solver.contour import EARLIEST, NEGLIGIBLE, first_arrival, last_arrival
+from mimolink._physics.solver.free_space import FreeSpace
 from mimolink._physics.solver.layout import Layout
 from mimolink._physics.solver.levels import difficulty
 from mimolink._physics.solver.parabola import solve_on_parabola
@@ -20,7 +21,8 @@ from mimolink._physics.solver.pieces import FOREVER, Exponentials, Piece, Table
 from mimolink._physics.solver.refusal import TOLERANCE, ConvergenceError, refusal
 from mimolink._physics.solver.series import Problem, solve_by_series
 
-Solve: TypeAlias = Callable[[Layout | Problem, int], Piece]
+Solvable: TypeAlias = Layout | Problem | FreeSpace
+Solve: TypeAlias = Callable[[Solvable, int], Piece]
 
 _FLAT = TOLERANCE / 10
 """Curves that change less than this in half a decade, close to their limit, have settled."""
@@ -29,10 +31,12 @@ _SHORT = 1e-5
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
-def solve_decade(problem: Layout | Problem, number: int) -> Piece:
+def solve_decade(problem: Solvable, number: int) -> Piece:
     """One decade of the curves, or their limit, with the least error that could be reached."""
     if isinstance(problem, Layout):
         return solve_on_parabola(problem, number)
+    if isinstance(problem, FreeSpace):
+        return problem.decade(number)
     return solve_by_series(problem, number)
 
 
@@ -43,10 +47,12 @@ class Response:
     Any other is read from its decade.
     """
 
-    def __init__(self, problem: Layout | Problem, solve: Solve) -> None:
+    def __init__(self, problem: Solvable, solve: Solve) -> None:
         self._problem = problem
+        self.links = problem.links
         self._solve = solve
         self._pieces: dict[int, Piece] = {}
+        self._tolerance = TOLERANCE if isinstance(problem, Layout) else problem.tolerance
         if isinstance(problem, Layout):
             self._onset = 0.0
             self._first = first_arrival(problem) or EARLIEST
@@ -59,7 +65,7 @@ class Response:
     def at(self, seconds: Floats) -> tuple[Floats, Floats]:
         """The fractions [time, receiver, transmitter] and their errors. Up to time 0 they are 0."""
         times = self._own(seconds)
-        fractions = np.zeros((len(times), *self._problem.links))
+        fractions = np.zeros((len(times), *self.links))
         errors = np.where(seconds > 0, NEGLIGIBLE, 0.0)
         has_begun = times > self._first
         if self._first == EARLIEST:  # a source on a surface, or in a passive receiver
@@ -69,7 +75,7 @@ class Response:
         # The latest decade first: it is the cheapest way to learn that a layout is too hard.
         for number in steps(np.unique(numbers[has_begun])[::-1]):
             piece = self._piece(int(number))
-            if not piece.error <= TOLERANCE:
+            if not piece.error <= self._tolerance:
                 raise self._refusal(piece.error)
             chosen = has_begun & (numbers == number)
             if number == FOREVER:
@@ -81,7 +87,7 @@ class Response:
 
     def mean_before(self, seconds: Floats, duration: float) -> tuple[Floats, Floats]:
         """As `at`, but averaged over the duration that ends at each time."""
-        fractions = np.zeros((len(seconds), *self._problem.links))
+        fractions = np.zeros((len(seconds), *self.links))
         errors = np.zeros(len(seconds))
         is_short = duration < _SHORT * seconds
         for point, weight in zip(_GAUSS_POINTS, _GAUSS_WEIGHTS / 2, strict=True):
@@ -94,7 +100,7 @@ class Response:
 
     def _mean(self, ends: Floats, duration: float) -> tuple[Floats, Floats]:
         """From the integral of each decade's table over its part of the duration."""
-        integrals = np.zeros((len(ends), *self._problem.links))
+        integrals = np.zeros((len(ends), *self.links))
         errors = np.where(ends > -self._onset, 10 * NEGLIGIBLE, 0.0)
         starts = np.maximum(ends - duration, max(self._first, 10 * NEGLIGIBLE * duration))
         has_begun = ends > starts
@@ -112,7 +118,7 @@ class Response:
                 lower = np.maximum(starts[chosen], low)
                 upper = np.minimum(ends[chosen], high)
                 errors[chosen] += table.error * (upper - lower) / duration
-                if not errors.max() <= TOLERANCE:
+                if not errors.max() <= self._tolerance:
                     raise self._refusal(table.error)
                 integrals[chosen] += table.at(upper) - table.at(lower)
         after = np.maximum(ends - np.maximum(starts, self._settled(ends.max())), 0.0)
@@ -148,11 +154,13 @@ class Response:
         problem = self._problem
         if isinstance(problem, Layout):
             return last_arrival(problem)
+        if problem.slowest == math.inf:
+            return math.inf
         number = self._span(max(problem.slowest, self._first), self._first)[0]
         while (end := self._start_of_decade_0 * 10.0 ** (number + 1)) <= latest:
             piece = self._piece(number)
             limit = self._piece(FOREVER)
-            if not max(piece.error, limit.error) <= TOLERANCE:
+            if not max(piece.error, limit.error) <= self._tolerance:
                 break
             late = piece.at(np.linspace(end / 3, end, 50))
             apart = np.abs(late - limit.at(np.zeros(1))).max()

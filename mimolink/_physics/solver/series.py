@@ -19,24 +19,23 @@ from mimolink._base.arrays import Floats
 from mimolink._base.diagnostics import diagnose
 from mimolink._base.progress import steps
 from mimolink._compiled.complex_lanes import Complexes
-from mimolink._compiled.lanes import WIDTH
 from mimolink._physics.solver.pieces import FOREVER, Exponentials, Table
-from mimolink._physics.solver.refusal import TOLERANCE
 
-_GOAL = 0.8 * TOLERANCE
+_GOAL = 0.9
+"""As a share of the tolerance. The rest is for the curves' last approach to their limit."""
 _WINDOW = math.sqrt(10)
 """The last time that one series serves, over the first."""
 _PERIOD = 2.0
-"""P, over that last time."""
+"""P, over the last time of a window."""
 _DAMPING = 16.0
 """σP. Rounding errors grow by exp(σt), which is at most 3,000."""
-_FEWEST_TERMS = 48
 _MOST_TERMS = 12_000
+_FEWEST_TERMS = 48
 _FILTER_TERMS = 46
 """Over this many terms, a filter can fall to 0 smoothly enough for any F."""
 _PATIENCE = 3
 """Refinements that may fail to lower an error which looks like rounding."""
-_LADDER = 4.0 ** -np.arange(6)
+_LADDER = np.geomspace(1, 4.0**-5, 6, dtype=np.float64)
 """The values of s from which the limit is extrapolated, as shares of the first."""
 
 
@@ -71,13 +70,20 @@ class Problem(Protocol):
     def difficulty(self) -> str:
         """What most likely keeps the solver from its tolerance, for a message."""
 
+    @property
+    def tolerance(self) -> float:
+        """The largest error that is accepted."""
+
+    def before(self, until: float) -> "Problem":
+        """One whose F is the same up to that time, and may be cheaper to get."""
+
     def affords(self, level: int, terms: int) -> bool:
         """Whether the transform at that many values of s takes a bearable time."""
 
-    def transform(self, rates: Complexes, level: int, until: float) -> Complexes:
+    def transform(self, rates: Complexes, level: int) -> Complexes:
         """u = s × the transform of F(onset + t), as [rate, receiver, transmitter].
 
-        It gets more accurate as the level rises from 0. F need be right only for t < `until`.
+        It gets more accurate as the level rises from 0.
         """
 
     def error_left(self, changes: list[float]) -> float:
@@ -93,7 +99,7 @@ def solve_by_series(problem: Problem, number: int) -> Table:
         tables = []
         for last in steps(problem.first * 10.0**number * np.array([_WINDOW, 10])):
             series = _window(problem, last)
-            if not series.error <= TOLERANCE:
+            if not series.error <= problem.tolerance:
                 return Table.constant(np.zeros(problem.links), series.error)
             tables.append(series.tabulated(last / _WINDOW, last))
     return Table.joined(tables)
@@ -103,19 +109,19 @@ def _window(problem: Problem, last: float) -> Exponentials:
     """The series for the times up to `last`, with the least error that could be reached.
 
     Two successive levels are summed over the same terms, and the finer also over fewer.
-    Whichever comparison shows the larger error decides what is raised next.
+    The level is raised first, since too low a one makes F rougher than it is.
     """
     period = _PERIOD * last
-    rates = (_DAMPING + 2j * np.pi * np.arange(_MOST_TERMS)) / period
+    rates = np.asarray(_DAMPING + 2j * np.pi * np.arange(_MOST_TERMS), np.complex128) / period
     # Anything that happens later than this is as far from the window as t = 0 is.
-    until = last + last / _WINDOW
+    problem = problem.before(last + last / _WINDOW)
     known: dict[int, Complexes] = {}
 
     def weights(level: int, count: int) -> Complexes:
         terms = known.get(level, np.empty((0, *problem.links), np.complex128))
         if len(terms) < count:
             new = rates[len(terms) : count]
-            found = problem.transform(new, level, until) / new[:, None, None]
+            found = _transform(problem, new, level) / new[:, None, None]
             terms = known[level] = np.concatenate([terms, found])
         return terms[:count] * _filter(count)[:, None, None] * (2 / period)
 
@@ -123,7 +129,7 @@ def _window(problem: Problem, last: float) -> Exponentials:
     stalls = 0
     changes = [1.0]
     count = _FEWEST_TERMS
-    best = Exponentials(rates[:1], weights(0, 1), math.inf)
+    best = Exponentials(rates[:1], np.zeros((1, *problem.links), np.complex128), math.inf)
     failure = "it takes too much work"
     while count <= _MOST_TERMS and problem.affords(level, count):
         fine = weights(level, count)
@@ -134,22 +140,30 @@ def _window(problem: Problem, last: float) -> Exponentials:
         if math.isnan(error):
             failure = "a linear solve failed or overflowed"
             break
-        stalls += best.error <= error < 100 * TOLERANCE
+        stalls += of_level > of_terms and best.error <= error < 100 * problem.tolerance
         if error < best.error:
+            stalls = 0
             best = Exponentials(rates[:count], fine, error)
-        if error <= _GOAL:
+        if error <= _GOAL * problem.tolerance:
             break
         if stalls == _PATIENCE:
             failure = "the error has stopped falling"
             break
-        if of_level > of_terms:
+        if of_level > min(of_terms, problem.tolerance / 2):
             level += 1
         else:
-            count += WIDTH * max(count // (4 * WIDTH), 1)
+            count += 16 * max(count // 64, 1)
         diagnose("solver refined its series", "debug", order=level, terms=count, error=error)
-    if best.error > TOLERANCE:
+    if best.error > problem.tolerance:
         diagnose("solver gave up", order=level, terms=count, error=best.error, reason=failure)
     return best
+
+
+def _transform(problem: Problem, rates: Complexes, level: int) -> Complexes:
+    try:
+        return problem.transform(rates, level)
+    except np.linalg.LinAlgError:
+        return np.full((len(rates), *problem.links), np.nan + 0j)
 
 
 def _truncation_error(sums: list[Complexes]) -> float:
@@ -158,8 +172,8 @@ def _truncation_error(sums: list[Complexes]) -> float:
     The slowest convergence is that at a kink of F, where the error is 7 times the latest change.
     """
     latest = _largest_change(sums[0], sums[1])
-    ratio = min(latest / (_largest_change(sums[1], sums[2]) or 1.0), 0.8)
-    return latest * max(1.0, 2 * ratio / (1 - ratio))
+    factor = min(latest / (_largest_change(sums[1], sums[2]) or 1.0), 0.8)
+    return latest * max(1.0, 2 * factor / (1 - factor))
 
 
 @functools.lru_cache(maxsize=128)
@@ -196,6 +210,8 @@ def _limit(problem: Problem) -> Table:
     against the level before.
     """
     best = Table.constant(np.zeros(problem.links), math.inf)
+    if problem.slowest == math.inf:
+        return best
     highest = 0.1 / problem.slowest
     previous = None
     changes = [1.0]
@@ -205,9 +221,9 @@ def _limit(problem: Problem) -> Table:
     while lowerings < 5 and stalls < _PATIENCE and problem.affords(level, _FEWEST_TERMS):
         # Each level has its own values of s, so that the comparison sees rounding errors too.
         rates = highest * _LADDER / (1 + level / 8)
-        u = problem.transform(rates + 0j, level, math.inf).real
+        u = _transform(problem, rates.astype(np.complex128), level).real
         of_ladder, values = _extrapolated(u * np.exp(-rates * problem.onset)[:, None, None])
-        if not of_ladder <= _GOAL / 4:
+        if not of_ladder <= problem.tolerance / 8:
             highest /= 30
             lowerings += 1
             continue
@@ -217,7 +233,7 @@ def _limit(problem: Problem) -> Table:
             stalls += error >= best.error
             if error < best.error:
                 best = Table.constant(values, error)
-            if error <= _GOAL:
+            if error <= _GOAL * problem.tolerance:
                 break
         previous = values
         level += 1
@@ -233,7 +249,8 @@ def _extrapolated(u: Floats) -> tuple[float, Floats]:
     found = []
     for points in (_LADDER, np.sqrt(_LADDER)):
         values = _at_zero(points, u)
-        found.append((float(np.abs(values - _at_zero(points[1:], u[1:])).max()), values))
+        change = np.subtract(values, _at_zero(points[1:], u[1:]))
+        found.append((float(np.abs(change).max()), values))
     return min(found, key=lambda pair: pair[0])
 
 

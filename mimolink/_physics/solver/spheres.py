@@ -12,6 +12,7 @@ from mimolink._physics.solver.contour import EARLIEST, first_arrival
 from mimolink._physics.solver.layout import Layout
 from mimolink._physics.solver.modes import modes_to_average
 from mimolink._physics.solver.multipoles import transform
+from mimolink._physics.solver.refusal import TOLERANCE
 
 _MOST_TERMS = 400
 _GOAL = 3e-11
@@ -22,6 +23,7 @@ _GOAL = 3e-11
 class Spheres:
     layout: Layout
     onset: float = 0.0
+    tolerance: float = TOLERANCE
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -57,6 +59,9 @@ class Spheres:
     def difficulty(self) -> str:
         return levels.difficulty(self.layout)
 
+    def before(self, until: float) -> "Spheres":
+        return self
+
     def affords(self, level: int, terms: int) -> bool:
         has_level = level < len(levels.levels(self.layout))
         return has_level and terms <= _MOST_TERMS and levels.is_affordable(self.layout, level)
@@ -64,11 +69,12 @@ class Spheres:
     def error_left(self, changes: list[float]) -> float:
         return levels.truncation_error(self.layout, changes)
 
-    def transform(self, rates: Complexes, level: int, until: float) -> Complexes:
+    def transform(self, rates: Complexes, level: int) -> Complexes:
         layout = self.layout
         degree = levels.levels(layout)[level]
         least = rates.real.min() / layout.species.diffusions.max()
         attenuation = math.sqrt(least + layout.drift**2) - layout.drift
         orders = layout.pair_orders(degree, least=level, attenuation=attenuation)
         each = modes_to_average(layout, rates, level)
-        return np.mean([transform(layout, modes, degree, orders, _GOAL) for modes in each], axis=0)
+        found = [transform(layout, modes, degree, orders, _GOAL) for modes in each]
+        return np.asarray(np.mean(found, axis=0))

@@ -55,8 +55,8 @@ class Volume(NamedTuple):
         parts = (sines * np.cos(azimuths), sines * np.sin(azimuths), nodes[:, None])
         directions = np.stack(np.broadcast_arrays(*parts), axis=-1)
         offsets = self.radius * np.multiply.outer(nodes, directions).reshape(-1, 3)
-        shares = np.outer(1.5 * nodes**2 * weights, np.repeat(weights / (2 * count), count))
-        return offsets, shares.ravel()
+        of_directions = np.repeat(weights / (2 * count), count)
+        return offsets, np.outer(1.5 * nodes**2 * weights, of_directions).ravel()
 
 
 def ball_factors(radius: float, wavenumbers: Complexes) -> Complexes:

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from mimolink._base.arrays import Floats
 from mimolink._compiled.complex_lanes import Complexes
@@ -16,8 +17,9 @@ from mimolink._physics.solver.ducts.matching import Relation, Segment, match
 from mimolink._physics.solver.ducts.matrices import exponential, exponents
 from mimolink._physics.solver.ducts.section import Section
 
-ABSORBING = 1e10
+_ABSORBING_WALL = 1e10
 """The reactivity that stands for inf, in still fluid. It moves a surface by its reciprocal."""
+_ABSORBING_PLANE = 1e15
 
 
 def with_edges_corrected(layout: DuctLayout, section: Section) -> DuctLayout:
@@ -28,8 +30,9 @@ def with_edges_corrected(layout: DuctLayout, section: Section) -> DuctLayout:
     species = layout.species
 
     def corrected(x: float) -> float:
-        sides = [layout.lining(np.nextafter(x, way)) for way in (-np.inf, np.inf)]
-        reactivities = np.minimum(species.reactivities[sides], ABSORBING)
+        linings = [layout.lining(np.nextafter(x, way)) for way in (-np.inf, np.inf)]
+        sides = [lining for lining in linings if lining is not None]
+        reactivities = np.minimum(species.reactivities[sides], _ABSORBING_WALL)
         is_at_plane = any(plane.start == x for plane in layout.planes)
         if is_at_plane or species.unbinding[sides].any() or np.ptp(reactivities, axis=1).any():
             return x
@@ -42,21 +45,27 @@ def with_edges_corrected(layout: DuctLayout, section: Section) -> DuctLayout:
 
 
 class Equations:
-    """`count` is the number of points in a source's rule between two edges."""
+    """`count` is the number of points in a source's rule between two edges.
 
-    def __init__(self, layout: DuctLayout, section: Section, rates: Complexes, count: int) -> None:
+    With a `degree`, the exponents are interpolated between that many rates and one more. The rates
+    must then lie in order on a straight line.
+    """
+
+    def __init__(
+        self, layout: DuctLayout, section: Section, rates: Complexes, count: int, degree: int = 0
+    ) -> None:
         self._layout = layout
         self._section = section
         self._rates = rates
         self._count = count
+        self._degree = degree
         species = layout.species
-        self._reactivities = species.reactivities_at(rates, ABSORBING * (1 + layout.speed))
-        self._flow = np.kron(np.diag(layout.speed / species.diffusions), section.flow)
-        self._in_the_fluid = np.kron(species.losses(rates), np.eye(section.size))
-        self._in_the_fluid += np.kron(np.eye(len(species)), section.diffusion)
+        self._flow: Floats = np.kron(
+            np.diag(layout.speed / species.diffusions), section.flow
+        ).astype(np.float64)
         # u = 1 for the species that is read, and 0 for the others.
         self._read = np.eye(len(self._flow))[species.product * section.size]
-        self._exponents: dict[bytes, tuple[Complexes, Complexes]] = {}
+        self._exponents: dict[str, tuple[Complexes, Complexes]] = {}
 
     def solve(self, onset: float) -> Complexes:
         """u exp(s × onset), as [rate, receiver, transmitter].
@@ -64,9 +73,8 @@ class Equations:
         The onset must be 0, unless all the receivers lie downstream of all the sources.
         """
         layout = self._layout
-        ends = [x for part in (*layout.receiving, *layout.planes) for x in (part.start, part.end)]
         of_sources = [[layout.clipped(x) for x in source.edges] for source in layout.sources]
-        edges = sorted({*map(layout.clipped, ends), *itertools.chain(*of_sources)})
+        edges = sorted({*layout.edges, *itertools.chain(*of_sources)})
         last_source = max(itertools.chain(*of_sources))
 
         segments = []
@@ -80,7 +88,7 @@ class Equations:
         last = self._end(layout.outlet, edges[-1], 1)
         at_edges, amplitudes = match(first, segments, last)
 
-        u = np.zeros((len(self._rates), len(layout.sources), layout.receivers), np.complex128)
+        u = np.zeros((len(self._rates), len(layout.sources), len(layout.read)), np.complex128)
         for segment, (a, b), reading in zip(segments, amplitudes, readings, strict=True):
             of_a, of_b, of_constant = reading
             u += of_a @ a + of_b @ b + of_constant @ segment.constant
@@ -99,9 +107,9 @@ class Equations:
         shift = (self._rates * onset)[:, None, None]
         one = np.eye(len(self._flow))
         upstream, of_a = exponential(shift * one - growing * (end - start), rows, 1 - shares)
-        downstream, of_b = np.zeros_like(upstream), np.zeros_like(of_a)
-        # Upstream of every receiver of an open duct, b is 0.
-        if self._layout.inlet or any(part.start < end for part in self._layout.receiving):
+        downstream = None
+        of_b = np.zeros_like(of_a)
+        if min(self._layout.edges, default=math.inf) < end:
             downstream, of_b = exponential(falling * (end - start), rows, shares)
         segment = Segment(growing, falling, constant, upstream, downstream, np.exp(-shift))
         return segment, (owners @ of_a, owners @ of_b, owners @ rows)
@@ -123,31 +131,63 @@ class Equations:
         species = layout.species
         rates = self._rates
         lining = layout.lining(x)
-        reactivities = np.zeros((len(rates), len(species)), np.complex128)
-        if lining is not None:
-            reactivities = self._reactivities[:, lining]
-        wall = np.kron(reactivities[:, :, None] * np.eye(len(species)), self._section.wall)
-        losses = self._in_the_fluid + wall
-
-        forcing = np.zeros((len(rates), len(self._flow), layout.receivers), np.complex128)
+        forcing = np.zeros((len(rates), len(self._flow), len(layout.read)), np.complex128)
         for stretch in layout.stretches:
             if stretch.start < x < stretch.end:
                 inside = rates / species.diffusions[species.product]
-                forcing[:, :, stretch.surface] = np.outer(inside, self._read)
-        # A ring's p is found as its difference from 1, since its own f may be huge.
-        on_the_wall = np.outer(self._read, np.arange(layout.receivers) == lining)
-        forcing -= self._in_the_fluid @ on_the_wall
-        constant = on_the_wall + (np.linalg.solve(losses, forcing) if forcing.any() else forcing)
+                forcing[:, :, layout.read.index(stretch.surface)] = np.outer(inside, self._read)
+        constant = forcing
+        if forcing.any() or lining in layout.read:
+            # A ring's p is found as its difference from 1, since its own f may be huge.
+            on_the_wall = np.outer(self._read, [each == lining for each in layout.read])
+            forcing -= self._losses(None, rates) @ on_the_wall
+            constant = on_the_wall + np.linalg.solve(self._losses(lining, rates), forcing)
 
-        key = reactivities.tobytes()
+        key = repr(species.at([] if lining is None else [lining]).key)
         if key not in self._exponents:
-            sizes = np.abs(rates)
-            least = sizes / (layout.top_speed + np.sqrt(sizes * species.diffusions.max()))
-            # Against the flow, u falls at least as it does in the slow fluid along the wall.
-            peclet = layout.speed / species.diffusions.max()
-            gap = min(peclet / 2, math.sqrt(peclet)) / 2
-            self._exponents[key] = exponents(self._flow, losses, least, gap)
-        return *self._exponents[key], constant
+            self._exponents[key] = self._interpolated_exponents(lining)
+        growing, falling = self._exponents[key]
+        return growing, falling, constant
+
+    def _reactivities(self, surface: int, rates: Complexes) -> Complexes:
+        """[rate, species]"""
+        layout = self._layout
+        is_plane = any(plane.surface == surface for plane in layout.planes)
+        most = _ABSORBING_PLANE if is_plane else _ABSORBING_WALL
+        return layout.species.reactivities_at(rates, most * (1 + layout.speed))[:, surface]
+
+    def _losses(self, lining: int | None, rates: Complexes) -> Complexes:
+        """S, where that surface is the wall. With None, the wall reflects."""
+        species = self._layout.species
+        section = self._section
+        size = section.size
+        losses = species.losses(rates)[:, :, None, :, None] * np.eye(size)[:, None]
+        for each in range(len(species)):
+            losses[:, each, :, each] += section.diffusion
+            if lining is not None:
+                reactivities = self._reactivities(lining, rates)[:, each]
+                losses[:, each, :, each, 0] += np.outer(reactivities, section.wall)
+        return losses.reshape(len(rates), *self._flow.shape)
+
+    def _interpolated_exponents(self, lining: int | None) -> tuple[Complexes, Complexes]:
+        rates = self._rates
+        if not self._degree:
+            return self._exponents_at(lining, rates)
+        middle = (rates[0] + rates[-1]) / 2
+        half = (rates[-1] - rates[0]) / 2
+        points = chebyshev.chebpts2(self._degree + 1)
+        to_series = np.linalg.inv(chebyshev.chebvander(points, self._degree))
+        weights = chebyshev.chebvander(((rates - middle) / half).real, self._degree) @ to_series
+        growing, falling = self._exponents_at(lining, middle + half * points)
+        return np.tensordot(weights, growing, 1), np.tensordot(weights, falling, 1)
+
+    def _exponents_at(self, lining: int | None, rates: Complexes) -> tuple[Complexes, Complexes]:
+        layout = self._layout
+        diffusion = layout.species.diffusions.max()
+        sizes = np.abs(rates)
+        least = sizes / (layout.top_speed + np.sqrt(sizes * diffusion))
+        gap = layout.fall_upstream(self._section.width) / 2
+        return exponents(self._flow, self._losses(lining, rates), least, gap)
 
     def _end(self, plane: Part | None, x: float, way: int) -> Relation:
         """The condition at the first edge (way −1) or the last (way 1)."""
@@ -156,7 +196,9 @@ class Equations:
             growing, falling, constant = self._solutions(x + way * (1 + abs(x)))
             factor = falling if way > 0 else growing
             return Relation(factor, -factor @ constant)
-        reactivities = np.repeat(self._reactivities[:, plane.surface], self._section.size, axis=1)
+        reactivities = np.repeat(
+            self._reactivities(plane.surface, self._rates), self._section.size, axis=1
+        )
         factor = -way * reactivities[:, :, None] * np.eye(len(self._flow))
-        is_its = np.arange(self._layout.receivers) == plane.surface
+        is_its = np.equal(self._layout.read, plane.surface)
         return Relation(factor, -factor @ np.outer(self._read, is_its))

@@ -50,7 +50,13 @@ def _axis(scene: Scene) -> Floats:
     axis = np.eye(3)[0]
     if isinstance(first, Plane) and not scene.duct:
         axis = np.array(first.direction)
-    return axis * math.copysign(1.0, axis @ scene.flow)
+    return np.asarray(axis * math.copysign(1.0, axis @ scene.flow))
+
+
+def _widest_gap(scene: Scene) -> float:
+    """Or 1 µm, if every source lies on its plane but for rounding."""
+    gap = float(np.abs(scene.gaps).max())
+    return gap if gap > TOUCHING * np.abs([*scene.centers, *scene.transmitters]).max() else 1.0
 
 
 def _is_across(plane: Plane, axis: Floats) -> bool:
@@ -60,7 +66,7 @@ def _is_across(plane: Plane, axis: Floats) -> bool:
 def _is_idle(surface: Surface, axis: Floats) -> bool:
     """Whether it is a reflecting wall along the axis, which changes nothing in x."""
     shape = surface.shape
-    is_along = isinstance(shape, Plane) and abs(axis @ shape.direction) <= TOUCHING
+    is_along = isinstance(shape, Plane) and abs(float(axis @ shape.direction)) <= TOUCHING
     return is_along and surface.role == "wall" and not surface.reactivity
 
 
@@ -76,7 +82,8 @@ class DuctLayout:
     outlet: Part | None
     wall: int | None
     """The duct's number among the surfaces."""
-    receivers: int
+    read: tuple[int, ...]
+    """The surfaces that are solved for, as receivers."""
     speed: float
     """The mean, which in these units is the Péclet number."""
     is_parabolic: bool
@@ -87,14 +94,14 @@ class DuctLayout:
     def of(cls, scene: Scene, product: int | None) -> "DuctLayout":
         axis = _axis(scene)
         duct = scene.duct
-        size = duct.radius if duct else float(np.abs(scene.gaps).max()) or 1.0
+        size = duct.radius if duct else _widest_gap(scene)
         origin = scene.transmitters[0] @ axis * axis
         axes = np.roll(axes_along(axis), 1, axis=0)
         units = Units(origin, axes, size, diffusion_time(size, scene.diffusion))
-        stretches = []
-        rings = []
-        inlets = []
-        outlets = []
+        stretches: list[Part] = []
+        rings: list[Part] = []
+        inlets: list[Part] = []
+        outlets: list[Part] = []
         for number, surface in enumerate(scene.surfaces):
             shape = surface.shape
             if isinstance(shape, Span):
@@ -117,7 +124,7 @@ class DuctLayout:
             inlet=max(inlets, key=lambda part: part.start, default=None),
             outlet=min(outlets, key=lambda part: part.start, default=None),
             wall=len(scene.surfaces) - 1 if duct else None,
-            receivers=len(scene.radii),
+            read=tuple(range(len(scene.radii))),
             speed=speed * size / scene.diffusion,
             is_parabolic=bool(duct and duct.profile == "parabolic" and speed),
             species=Species.of(scene, product, size, units.seconds),
@@ -127,7 +134,7 @@ class DuctLayout:
     @property
     def key(self) -> tuple[object, ...]:
         parts = (self.sources, self.stretches, self.rings, self.inlet, self.outlet, self.wall)
-        return *parts, self.receivers, self.speed, self.is_parabolic, self.species.key
+        return *parts, self.read, self.speed, self.is_parabolic, self.species.key
 
     @property
     def planes(self) -> list[Part]:
@@ -135,19 +142,56 @@ class DuctLayout:
 
     @property
     def receiving(self) -> list[Part]:
-        """The receivers."""
-        planes = [plane for plane in self.planes if plane.surface < self.receivers]
-        return [*self.stretches, *self.rings, *planes]
+        parts = (*self.stretches, *self.rings, *self.planes)
+        return [part for part in parts if part.surface in self.read]
+
+    @property
+    def edges(self) -> list[float]:
+        """The places where the equations change."""
+        parts = (*self.stretches, *self.rings, *self.planes)
+        return [self.clipped(x) for part in parts for x in (part.start, part.end) if x < math.inf]
+
+    @property
+    def traps(self) -> bool:
+        """Whether the flow holds molecules at the outlet, from which a few get back to be lost."""
+        if not (self.outlet and self.speed):
+            return False
+        upstream = [part.surface for part in (*self.rings, self.inlet) if part]
+        elsewhere = [number for number in (self.outlet.surface, self.wall) if number is not None]
+        is_lost = self.species.reactivities.any(axis=1) & (self.species.unbinding == 0)
+        return bool(is_lost[upstream].any()) and not self.species.at(elsewhere).loses_all
 
     @property
     def top_speed(self) -> float:
         return self.speed * (1 + self.is_parabolic)
 
     @property
+    def coming(self) -> float:
+        """The time in which the fastest lane gets from a source to the nearest edge downstream."""
+        distances = [x - source.x for x in self.edges for source in self.sources if x > source.x]
+        if not (distances and self.speed):
+            return math.inf
+        # Over a shorter way than this, diffusion along the duct outruns the flow.
+        return max(min(distances), 100 / self.top_speed) / self.top_speed
+
+    @property
+    def mixed(self) -> float:
+        """Dt at that time. It is small where the flow alone nearly decides."""
+        return float(self.species.diffusions.min()) * self.coming
+
+    @property
     def is_flat(self) -> bool:
         """Whether u is the same all across the duct."""
         has_wall = self.wall is not None and self.species.reactivities[self.wall].any()
         return not (self.is_parabolic or self.rings or has_wall)
+
+    def fall_upstream(self, width: float = 1.0) -> float:
+        """The chance to get a length upstream falls at least as exp(−this × length).
+
+        The slow fluid along the wall sets it, or that in a band of this width in ρ.
+        """
+        peclet = self.speed / float(self.species.diffusions.max())
+        return min(peclet * width / 2, math.sqrt(peclet))
 
     def clipped(self, x: float) -> float:
         """To the fluid between the planes."""

@@ -30,9 +30,9 @@ class Segment(NamedTuple):
     """p"""
     upstream: Complexes
     """exp(−Λ₊ × length), which carries a to the start."""
-    downstream: Complexes
-    """exp(Λ₋ × length), which carries b to the end."""
-    delay: Complexes | None = None
+    downstream: Complexes | None
+    """exp(Λ₋ × length), which carries b to the end. None if nothing upstream makes any b or p."""
+    delay: Complexes
     """[rate, 1, 1]: a factor that is left out of `upstream`, and so of u from its start on up.
 
     It is exp(−s × onset), which alone could underflow. No receiver may lie upstream of it.
@@ -52,7 +52,10 @@ def match(first: Relation, segments: Sequence[Segment], last: Relation) -> Solut
     size = len(one)
     relation = first
     kept = []
+    clear = [segment for segment in segments if segment.downstream is None]
+    segments = segments[len(clear) :]
     for segment in segments:
+        assert segment.downstream is not None
         # At the start, b = reflection × (a as it arrives there) + emitted.
         factor, offset = relation
         right = [segment.growing - factor, -factor @ segment.constant - offset]
@@ -60,9 +63,7 @@ def match(first: Relation, segments: Sequence[Segment], last: Relation) -> Solut
         reflection = solved[:, :, :size]
         emitted = solved[:, :, size:]
         # At the end, u = (1 + echo) a + rest.
-        echo = segment.downstream @ reflection @ segment.upstream
-        if segment.delay is not None:
-            echo *= segment.delay
+        echo = segment.downstream @ reflection @ segment.upstream * segment.delay
         carried = segment.downstream @ emitted
         rest = segment.constant + carried
         to_amplitude = np.linalg.inv(one + echo)
@@ -70,7 +71,8 @@ def match(first: Relation, segments: Sequence[Segment], last: Relation) -> Solut
         relation = Relation(factor, segment.falling @ carried - factor @ rest)
         kept.append((reflection, emitted, rest, to_amplitude))
 
-    u = np.linalg.solve(relation.factor - last.factor, last.offset - relation.offset)
+    found = np.linalg.solve(relation.factor - last.factor, last.offset - relation.offset)
+    u = np.asarray(found, np.complex128)
     at_edges = [u]
     amplitudes = []
     for segment, (reflection, emitted, rest, to_amplitude) in zip(
@@ -82,4 +84,8 @@ def match(first: Relation, segments: Sequence[Segment], last: Relation) -> Solut
         u = segment.constant + arriving + b
         at_edges.append(u)
         amplitudes.append((a, b))
+    for segment in clear[::-1]:
+        amplitudes.append((u, np.zeros_like(u)))
+        u = segment.upstream @ u
+        at_edges.append(u)
     return Solution(at_edges[::-1], amplitudes[::-1])

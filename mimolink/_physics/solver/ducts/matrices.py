@@ -53,7 +53,7 @@ def exponents(
     # Of the two rows of sign × [1; Λ] = ±[1; Λ], each takes the one that does not cancel.
     growing = np.linalg.solve(one - sign[:, size:, size:], sign[:, size:, :size])
     falling = -np.linalg.solve(sign[:, :size, size:], one + sign[:, :size, :size])
-    return growing, falling
+    return np.asarray(growing, np.complex128), np.asarray(falling, np.complex128)
 
 
 def exponential(matrices: Complexes, rows: Floats, shares: Floats) -> tuple[Complexes, Complexes]:

@@ -54,6 +54,15 @@ class Spread(NamedTuple):
         signed = [(-half, half) for half in self.along or (self.radius,)]
         return sorted({self.x + sum(offsets) for offsets in itertools.product(*signed)})
 
+    @property
+    def from_axis(self) -> tuple[float, float]:
+        """The least distance of any of its points, and the greatest."""
+        if self.fills_section:
+            return 0.0, 1.0
+        center = np.abs([self.y, self.z])
+        nearest = math.hypot(*np.maximum(center - self.across, 0.0)) - self.radius
+        return max(nearest, 0.0), math.hypot(*center + self.across) + self.radius
+
     def row(self, section: Section) -> Floats:
         """That gives the mean of u over its cross-section. A ball's differs from place to place."""
         if self.fills_section:
@@ -92,7 +101,7 @@ class Spread(NamedTuple):
         return density / (math.factorial(power) * math.prod(2 * half for half in self.along))
 
     def _disc_rows(self, section: Section, squares: Floats) -> Floats:
-        """The mean over each disc about (y, z), given its squared radius. The rule is exact."""
+        """The mean over each disc about (y, z), given its squared radius. By Gauss's rule."""
         count = section.size // 2 + 1
         points, weights = leggauss(count)
         from_center = np.outer(squares, (points + 1) / 2)[:, :, None]
