@@ -1,7 +1,7 @@
 """What a scene has beyond points, spheres and walls, which some methods and formats stop at."""
 
 from mimolink._physics.dependence import dependence_of
-from mimolink._physics.scene import Reading, Scene
+from mimolink._physics.scene import Scene
 from mimolink._physics.shapes.ball import Ball
 from mimolink._physics.sources import POINT
 
@@ -17,7 +17,7 @@ def extension_of(scene: Scene) -> str | None:
     for surface, name in zip(scene.surfaces, scene.surface_names, strict=True):
         if surface.reading and not isinstance(surface.shape, Ball):
             return f"{name} is a {surface.shape.name}"
-        if surface.unbinding or (surface.reading is Reading.HELD and not surface.is_passive):
+        if surface.binds:
             return f"{name} lets molecules unbind"
     for number, source in enumerate(scene.sources):
         if source != POINT:

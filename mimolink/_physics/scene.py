@@ -51,6 +51,11 @@ class Surface(NamedTuple):
     motion: Motion = STILL
 
     @property
+    def binds(self) -> bool:
+        """Whether it keeps molecules bound: to let them go again, or to count them."""
+        return bool(self.unbinding) or (self.reading is Reading.HELD and not self.is_passive)
+
+    @property
     def kind(self) -> Literal["passive", "reflecting", "absorbing", "partial"]:
         if self.is_passive:
             return "passive"

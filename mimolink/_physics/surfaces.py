@@ -177,13 +177,13 @@ def scene_lists(scene: Scene) -> dict[str, Any]:
 
 def _keys_of(surface: Surface) -> dict[str, Any]:
     keys = surface.shape.keys()
-    counts_bound = surface.reading is Reading.HELD and not surface.is_passive
-    binds = counts_bound or surface.unbinding or surface.receptors
     if surface.is_passive:
         keys["surface"] = "passive"
-    elif binds or surface.reactivity != _usual_reactivity(surface.role):
+    elif (
+        surface.binds or surface.receptors or surface.reactivity != _usual_reactivity(surface.role)
+    ):
         keys["reactivity"] = surface.reactivity
-    if counts_bound or surface.unbinding:
+    if surface.binds:
         keys["unbinding"] = surface.unbinding
     if surface.receptors:
         keys["receptors"] = surface.receptors

@@ -74,6 +74,25 @@ def test_the_animation_opens_offline_and_counts_what_the_solver_expects(cli, ope
     assert within_sampling_error(np.array(shown) / 2000, expected, 2000)
 
 
+@pytest.mark.slow
+def test_the_animation_of_a_duct_accounts_for_bound_and_changed_molecules(opened):
+    ring = {"span": [40, 60], "reactivity": 30, "unbinding": 1}
+    vessel = ml.load("vessel", medium={"flow": [100, 0, 0]}, species=["A", "B"]).replace(
+        geometry={"receivers": [ring, {"point": [100, 0, 0], "normal": [-1, 0, 0]}]},
+        reactions=[{"equation": "A -> B", "rate": 1}],
+    )
+    ml.walk(vessel, 1, molecules=10, species="A").save_animation("release.html")
+    page = opened("release.html")
+    page.fill("#frame", "120")
+    cells = (row.split("\t") for row in page.inner_text("#counts").strip().splitlines())
+    rows = {name: int(count) for name, count in cells}
+    assert rows["of those, A"] + rows["of those, B"] + rows["receiver 1 (absorbs)"] == 2000
+    assert "decayed" not in rows
+    shown = np.array([rows["bound to receiver 0"], rows["receiver 1 (absorbs)"]])
+    expected = ml.channel_response(vessel.replace(reactions=None), 1, species="A").fraction.ravel()
+    assert within_sampling_error(shown / 2000, expected, 2000)
+
+
 def test_other_times_give_other_fates_from_the_same_law_as_the_help_says():
     count = 20_000
     plain = ml.walk("paper", 0.08, molecules=count)

@@ -119,7 +119,7 @@ def _draw_surfaces(axes: Axes, scene: Scene, view: Floats) -> dict[str, Patch]:
             look["facecolor"] = "none"
         elif surface.shape.bounds is None:
             look["facecolor"] = face[:7] + "22"
-        if surface.unbinding:
+        if surface.binds:
             name = "binds"
         if surface.role == "duct":  # open at both ends
             ends = np.vstack(outline.faces)[:, 0]

@@ -57,7 +57,7 @@ class _Frame:
     def packed(self, places: Array) -> str:
         steps = np.rint(self.scaled(places) * (2**15 / _RANGE))
         steps[~(np.abs(steps) < 2**15).all(axis=-1)] = _GONE
-        return base64.b64encode(steps.astype("<i2").tobytes()).decode()
+        return _as_text(steps)
 
     def drawn(self, outline: Outline, is_solid: bool = True) -> dict[str, Any]:
         if outline.sphere is None:
@@ -86,16 +86,18 @@ def animation_page(scene: Scene, until: float, seed: int, stepping: Stepping) ->
         if surface.reading is Reading.HELD:
             shown["inside"] = found.held[:, number].tolist()
         surfaces.append(shown | frame.drawn(outlines[number], surface.shape.is_solid))
+    # One that ends bound is in the paths to the last frame, and so is not shown as taken.
+    takes = np.array([not surface.binds for surface in scene.surfaces])
+    taken_at = np.where(takes[found.surface], found.time, np.inf)
+    species_seen = found.path_species if scene.chemistry else np.zeros(0)
     data = {
         "times": times.tolist(),
         "reach": frame.reach,
         "stretch": frame.stretch,
         "releasedBy": max(source.delay + source.duration for source in scene.sources),
-        "unbinds": any(surface.unbinding for surface in scene.surfaces),
+        "unbinds": any(surface.binds for surface in scene.surfaces),
         "species": [one.species for one in scene.chemistry.scenes] if scene.chemistry else [],
-        "speciesSeen": base64.b64encode(
-            found.path_species.astype("<i2").tobytes() if scene.chemistry else b""
-        ).decode(),
+        "speciesSeen": _as_text(species_seen),
         "isDuct": scene.duct is not None,
         "step": _RANGE / 2**15,
         "colours": list(COLORS),
@@ -106,7 +108,7 @@ def animation_page(scene: Scene, until: float, seed: int, stepping: Stepping) ->
         "flow": list(scene.flow),
         "surfaces": surfaces,
         "takenBy": found.surface.ravel().tolist(),
-        "takenIn": np.searchsorted(times, found.time.ravel()).tolist(),
+        "takenIn": np.searchsorted(times, taken_at.ravel()).tolist(),
         "takenAt": frame.packed(found.position),
         "free": np.isfinite(found.paths[..., 0]).sum(axis=(1, 2)).tolist(),
         "paths": frame.packed(found.paths),
@@ -119,8 +121,13 @@ def animation_page(scene: Scene, until: float, seed: int, stepping: Stepping) ->
     return render(here / "animation.html", version=VERSION, data=data, script=script)
 
 
+def _as_text(numbers: Array) -> str:
+    """As 16-bit whole numbers, in Base64."""
+    return base64.b64encode(numbers.astype("<i2").tobytes()).decode()
+
+
 def _kind(surface: Surface) -> str:
-    if surface.unbinding:
+    if surface.binds:
         return "unbinds"
     words = {"passive": "passive", "reflecting": "reflects", "absorbing": "absorbs"}
     return words.get(surface.kind, f"k = {surface.reactivity:g} µm/s")
