@@ -207,8 +207,9 @@ def test_walks_with_no_end_are_refused_by_name(monkeypatch):
     with pytest.raises(ml.InputError, match="fixed steps serve no reactions"):
         absorbed_fractions(pair, np.ones(1), 10, 1, step=1e-3)
     plane = wall(ORIGIN, [1, 0, 0], reactivity=5, unbinding=1)
+    pressed = scene_of([[1, 0, 0]], [plane, ball([9, 0, 0], 1)], flow=(-1, 3, 0))
     with pytest.raises(ml.InputError, match="stay near a receiver"):
-        absorbed_fractions(scene_of([[1, 0, 0]], [plane], flow=(-1, 0, 0)), forever, 10, 1)
+        absorbed_fractions(pressed, forever, 10, 1)
     monkeypatch.setattr(legs, "MOST_LEGS", 20)
     with pytest.raises(ml.RunError, match="reacted 20 times"):
         absorbed_fractions(pair, np.ones(1), 10, 1)

@@ -75,7 +75,7 @@ class Walker:
 
         def readers(receivers: Array, species: Ints) -> Array:
             if setup.scene.chemistry:
-                return receivers * setup.scene.product_count + species
+                return np.asarray(receivers * setup.scene.product_count + species)
             return receivers
 
         def count(molecules: Ints, lags: Ints, readers: Array, samples: Ints) -> None:

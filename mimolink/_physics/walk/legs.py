@@ -30,7 +30,7 @@ from mimolink._physics.walk.species import species_of
 from mimolink._physics.walk.starts import starts_of
 from mimolink._physics.walk.transitions import Rules, Stays, end_legs, set_stops
 
-MOST_LEGS = 2**16
+MOST_LEGS = 2**20
 """Of one molecule."""
 _SHORT_STAYS = 32
 """With fewer in a wait, a walk could merge none."""
@@ -80,9 +80,9 @@ class _Lives:
             legs = yield from self._walk_legs(numbers, species, starts)
             left, stays = end_legs(self._rules, legs, numbers, species, starts, self._ends)
             self._report(stays, legs)
+            self._reporter.finished(self._molecules.stop - left)
             if not left:
                 self._reporter.absorbed(self._ends)
-                self._reporter.finished(self._molecules.stop)
                 return
             numbers = numbers[:left]
             species = species[:left]

@@ -12,6 +12,8 @@ import numpy as np
 from mimolink._base.arrays import Array, Floats
 from mimolink._base.errors import InputError
 from mimolink._physics.scene import Scene, Surface
+from mimolink._physics.shapes.plane import Plane
+from mimolink._physics.shapes.shape import TOUCHING
 from mimolink._physics.walk.general.vessel import flows_into_a_plane, opens_out, vessel_diameter
 from mimolink._physics.walk.interface import Observations, Query, Releases, Reporter
 from mimolink._physics.walk.launcher import unit_lifetimes
@@ -97,7 +99,7 @@ def _with_an_end(scene: Scene, query: Query) -> Query:
     species = species_of(scene)
     if query.horizon < math.inf:
         return query
-    absorbs = np.array([any(map(_keeps, own.surfaces)) for own in species.scenes])
+    absorbs = np.array([_absorbs_all(own) for own in species.scenes])
     if species.escaping(absorbs) and math.inf in query.times and _stays_in_reach(scene):
         raise _no_end("molecules stay near a receiver that reads what it holds")
     if not scene.chemistry and not binds(scene):
@@ -115,6 +117,16 @@ def _with_an_end(scene: Scene, query: Query) -> Query:
     if query.everywhere and lets_go and is_closed and lasting:
         raise _no_end("molecules bind and come off for ever")
     return query
+
+
+def _absorbs_all(scene: Scene) -> bool:
+    """Whether a surface takes for good, in the end, every molecule that stays in reach."""
+    keeping = [surface.shape for surface in scene.surfaces if _keeps(surface)]
+    if keeping and (scene.duct or vessel_diameter(scene) < math.inf):
+        return True
+    least = TOUCHING * math.hypot(*scene.flow)
+    planes = (shape for shape in keeping if isinstance(shape, Plane))
+    return any(np.dot(plane.direction, scene.flow) <= least for plane in planes)
 
 
 def _stays_in_reach(scene: Scene) -> bool:

@@ -79,7 +79,7 @@ def _with_every_holder(regions: _Regions, observations: Observations) -> Observa
 
 @functools.lru_cache(maxsize=8)
 def _regions_of(scene: Scene) -> _Regions:
-    numbers = []
+    numbers: list[int] = []
     sectors = {}
     for number, surface in enumerate(scene.surfaces):
         if isinstance(surface.shape, Sector):

@@ -30,7 +30,7 @@ class Species(NamedTuple):
     @property
     def generator(self) -> Floats:
         """Q, with dp/dt = pQ for the shares p of the reached species in free solution."""
-        gains = self.rates[:, :-1] - np.diag(self.rates.sum(axis=1))
+        gains: Floats = self.rates[:, :-1] - np.diag(self.rates.sum(axis=1))
         return gains[np.ix_(self.reached, self.reached)]
 
     def escaping(self, is_fatal: Array) -> list[int]:
