@@ -33,11 +33,11 @@ def _fill(releases: Releases, molecules: range, starts: Starts) -> None:
     scene = releases.scene
     count = len(molecules)
     position, time, _, streams = starts
-    first_release = int(releases.holding(np.array(molecules.start)))
+    first_release, last_release = releases.holding(np.array([molecules[0], molecules[-1]])).tolist()
     transmitters, streams[:], uniforms = _draws(
         releases.sources, releases.bounds, releases.seeds, first_release, molecules.start, count
     )
-    present = np.unique(releases.sources[first_release : releases.holding(molecules[-1]) + 1])
+    present = np.unique(releases.sources[first_release : last_release + 1])
     for number in present:
         own = slice(None) if len(present) == 1 else np.flatnonzero(transmitters == number)
         source = scene.sources[number]

@@ -86,7 +86,7 @@ def _observe(scene: ScaledScene, query: ScaledQuery, batch: Batch, lane: int, co
     """Take the reading that is due, and set the next. Gives the new count of observations."""
     x, y, z = _point(batch, lane)
     receiver = search_holders(scene.regions, np.int64(-1), x, y, z)
-    count = pool.record_observation(query, batch, lane, count, receiver, (x, y, z))
+    kept: int = pool.record_observation(query, batch, lane, count, receiver, (x, y, z))
     reading = batch.indices[READING + lane]
     if query.everywhere:
         reading += 1
@@ -95,7 +95,7 @@ def _observe(scene: ScaledScene, query: ScaledQuery, batch: Batch, lane: int, co
         clock = min(batch.clocks[CLOCK + lane], batch.clocks[DEADLINE + lane])
         reading = next_reading(query, reading, clock)
     pool.await_reading(query, batch, lane, reading)
-    return count
+    return kept
 
 
 _loop = pool.loop_of(_see_to, _fill, move_all)
