@@ -1,6 +1,7 @@
 """`decode` with its defaults: on other groups' recordings, synthetic traces, and no signal.
 
-From the checkout: python -m benchmarks.recordings [real FOLDER] [synthetic] [packets] [noise]
+From the checkout: python -m benchmarks.recordings [PART ...]
+The parts are real FOLDER, hard FOLDER, synthetic, packets and noise.
 FOLDER holds the recordings that docs/recordings.md describes.
 """
 
@@ -16,6 +17,9 @@ from tests.support.collisions import COLLISIONS, collide
 from tests.support.traces import CONDITIONS, HOSTILE, PULSES, Trace
 
 FIRST_SEED = 80_000
+HARD_SETS = {"two-75ms": 0.075, "two-62ms": 0.062, "four-sparse": 0.125, "four-fork": 0.125}
+ADDED_NOISE = 15
+"""In the converter's counts."""
 
 
 def summary(result: ml.Decoding | None) -> str:
@@ -68,6 +72,45 @@ def real() -> None:
         results.append(ml.decode(trace, symbol_time=slot, **options))
         print(f"{trace.name}: {summary(results[-1])}", flush=True)
     report_warnings(results)
+
+
+def has_slipped(bits: str, truth: str) -> bool:
+    """Whether a packet has under half of its errors once it is shifted or inverted."""
+    decided, sent = (np.array(list(text), int) for text in (bits, truth[: len(bits)]))
+    moved = [np.roll(decided, shift) ^ flip for shift in range(-3, 4) for flip in (0, 1)]
+    return min(np.sum(each != sent) for each in moved) < np.sum(decided != sent) / 2
+
+
+def hard_run(trace: Path, slot: float, added_noise: float, seed: int) -> tuple[ml.Decoding, float]:
+    """The result, and its BER with a lost packet counted as guessed."""
+    milliseconds, counts = np.loadtxt(trace, comments="END", unpack=True)
+    counts += added_noise * np.random.default_rng(seed).normal(size=len(counts))
+    truths = trace.with_suffix(".bits.txt").read_text().split()
+    options = {"packets": trace.with_suffix(".toml"), "truth": truths, "time_unit": "ms"}
+    result = ml.decode((milliseconds, counts), symbol_time=slot, **options)
+    pairs = list(zip(result.bits, truths, strict=True))
+    lost = sum(len(truth) for bits, truth in pairs if not bits)
+    slipped = sum(has_slipped(bits, truth) for bits, truth in pairs)
+    print(f"  {trace.name}: {summary(result)}, {slipped} slipped, {lost} bits lost", flush=True)
+    return result, (result.errors - lost / 2) / result.scored
+
+
+def hard() -> None:
+    """The testbed's hard sets as they were recorded, and with noise added to every sample."""
+    folder = Path(sys.argv[sys.argv.index("hard") + 1]) / "hard-packets"
+    seeds = iter(range(FIRST_SEED, 10**6))
+    for added_noise in (0, ADDED_NOISE):
+        results = []
+        for name, slot in HARD_SETS.items():
+            traces = sorted(folder.glob(f"{name}-*.TXT"))
+            runs = [hard_run(trace, slot, added_noise, next(seeds)) for trace in traces]
+            results += [result for result, _ in runs]
+            ber = np.mean([ber for _, ber in runs])
+            estimate = np.mean([result.estimated_ber for result, _ in runs])
+            print(f"{name}, noise of {added_noise}: BER {ber:.2%}, estimated {estimate:.2%}")
+        report_warnings(results)
+        ratios = [result.estimated_ber / result.ber for result in results if result.ber > 0.05]
+        print("Estimate over BER, where that is over 5%:", np.round(sorted(ratios), 2))
 
 
 def attempt(trace: Trace, values=None) -> ml.Decoding | None:
@@ -145,6 +188,6 @@ def noise(trials: int = 40) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ml.MimolinkWarning)
-    for part in (real, synthetic, packets, noise):
-        if part.__name__ in sys.argv or (len(sys.argv) == 1 and part is not real):
+    for part in (real, hard, synthetic, packets, noise):
+        if part.__name__ in sys.argv or (len(sys.argv) == 1 and part not in (real, hard)):
             part()

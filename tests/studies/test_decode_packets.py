@@ -25,6 +25,8 @@ PACKET = {"preamble": "11110000", "words": ["0110", "1001"], "bits": 10}
         "four words, and four levels",
         "clocks 2% fast and 3% slow",
         "inverted, drifting, saturating",
+        "strokes that show long before their pulses",
+        "sparse codes in a saturating tube",
     ],
 )
 def test_packets_are_found_and_decided(case):
@@ -55,6 +57,7 @@ def test_the_command_reports_a_missing_packet_and_draws_the_rest(cli):
     assert outcome.json["bits"] == [truths[0], "", truths[2]]
     assert outcome.json["starts"] == [pytest.approx(5, abs=1), None, pytest.approx(57.7, abs=1)]
     assert (outcome.json["errors"], outcome.json["scored"]) == (10, 50)
+    assert outcome.json["estimated_ber"] == pytest.approx(0.5 * 10 / 50, abs=0.005)
     assert "packet 1 is missing" in outcome.err
     assert "missing" in Path("packets.svg").read_text()
 
@@ -95,6 +98,26 @@ def test_the_estimate_follows_the_errors_in_noise():
     assert warned(result, "doubtful")
 
 
+@pytest.mark.slow
+def test_the_estimate_follows_the_errors_where_on_off_packets_collide():
+    senders, _ = COLLISIONS["two on-off"]
+    results = []
+    for seed in range(5):
+        trace, packets, truths = collide(senders, noise=0.3, seed=seed)
+        results.append(quietly(trace, symbol_time=1, packets=packets, truth=truths))
+    ber = np.mean([result.ber for result in results])
+    assert 0.02 < ber < 0.1
+    assert ber / 3 < np.mean([result.estimated_ber for result in results]) < 3 * ber
+    assert all(result.warnings for result in results if result.ber > 0.05)
+
+
+def test_a_preamble_that_cannot_settle_the_alignment_is_warned_of():
+    # Two long runs say next to nothing of how the pulse passes words that alternate at every slot.
+    sender = Sender(20, ("01", "10"), 150, "1" * 12 + "0" * 6, "puff")
+    trace, packets, _ = collide([sender], noise=0.3, per_slot=3, seed=4)
+    assert warned(quietly(trace, symbol_time=1, packets=packets), "shifted by a word, or inverted")
+
+
 def test_simulated_transmitters_with_offsets():
     _, packets, truths = collide(PAIR)
 
@@ -129,6 +152,29 @@ def test_pumps_in_one_tube(name, slot, most):
     trace = SHARED / "colliding-packets" / f"{name}.TXT"
     options = {"packets": trace.with_suffix(".toml"), "truth": trace.with_suffix(".bits.txt")}
     assert quietly(trace, symbol_time=slot, **options).ber <= most
+
+
+@pytest.mark.slow
+@needs_recordings
+@pytest.mark.parametrize(
+    ("name", "slot", "most"),
+    [
+        ("two-75ms-07", 0.075, 0.03),
+        ("two-75ms-08", 0.075, 0.03),
+        ("two-62ms-05", 0.062, 0.05),
+        ("two-62ms-10", 0.062, 0.05),
+        ("four-sparse-05", 0.125, 0.015),
+        ("four-sparse-06", 0.125, 0.015),
+        ("four-fork-06", 0.125, 0.05),
+    ],
+)
+def test_short_slots_sparse_codes_and_a_fork(name, slot, most):
+    """A packet that slipped or was lost would alone make a tenth of the bits wrong."""
+    trace = SHARED / "hard-packets" / f"{name}.TXT"
+    options = {"packets": trace.with_suffix(".toml"), "truth": trace.with_suffix(".bits.txt")}
+    result = quietly(trace, symbol_time=slot, **options)
+    assert result.ber <= most
+    assert result.estimated_ber <= most
 
 
 def test_the_stored_description_still_opens():

@@ -8,6 +8,7 @@ from scipy.signal import fftconvolve
 from tests.support.traces import FINE, PULSES
 
 CODES = ["10010101011010", "01011010101010", "10100110100110", "01100101101001"]
+SPARSE_CODES = ["11100000100000", "10101000010000"]
 
 
 def as_text(digits):
@@ -131,6 +132,20 @@ COLLISIONS = {
     "one sample a slot": ([Sender(5), coded(1, 77, bits=24)], {"per_slot": 1}),
     "baseline steps": ([Sender(5), coded(1, 77.7, bits=24)], {"step": 2.0}),
     "noise of 80%": ([Sender(5), coded(1, 77.7, bits=24)], {"noise": 0.8}),
+    "strokes that show long before their pulses": (
+        [
+            on_testbed(CODES[1], 40, width=4, jolt=0.7, travel=10),
+            on_testbed(CODES[3], 280.3, width=4, jolt=0.7, travel=21),
+        ],
+        {"noise": 0.3, "per_slot": 3},
+    ),
+    "sparse codes in a saturating tube": (
+        [
+            on_testbed(code, 30 + 240 * n, bits=30, width=2, jolt=0.5, travel=8 + 4 * n)
+            for n, code in enumerate(SPARSE_CODES)
+        ],
+        {"noise": 0.1, "per_slot": 3, "saturation": 0.05},
+    ),
     "one of three is missing": (
         [Sender(5), coded(2, 40, bits=24, is_sent=False), coded(1, 77.7, bits=24)],
         {},

@@ -1,14 +1,17 @@
 """Finding colliding packets by successive detection, with joint decoding after each.
 
-1. Matched filters look for each missing packet's preamble in the residual of the model.
+1. Matched filters look for each missing packet's preamble in the residual of the model, both
+   whitened and as it is.
 2. Each of the best matches is added to a copy of the model, and decoded together with the packets
    that it overlaps.
 3. The trial that most raises the marginal likelihood is kept, if it raises it enough.
 
-When no more are found, a packet whose preamble fits badly is removed, and the search goes on.
+When no more are found, each packet's rival readings are weighed (`refinement`). A packet whose
+preamble then fits badly is removed, and the search goes on.
 """
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +20,7 @@ import numpy as np
 from mimolink._modem.doubt import rival_odds
 from mimolink._modem.estimation.cell_noise import CellNoise
 from mimolink._modem.packets.packet import PacketFormat
-from mimolink._modem.packets.refinement import is_elsewhere, refined
+from mimolink._modem.packets.refinement import HOPELESS, refined
 from mimolink._modem.packets.superposition import FoundPacket, Superposition
 from mimolink._modem.timing.preamble_search import PreambleMatch, PreambleSearch, ShapeSearch
 from mimolink._modem.timing.word_rhythm import timed_by_words
@@ -63,39 +66,47 @@ def find_packets(
     model: Superposition, forms: Sequence[PacketFormat], report: Callable[[int, int], None]
 ) -> Superposition:
     """The model, with a term for each of the packets that are in the waveform."""
-    failed: list[_Candidate] = []
-    failures = dict.fromkeys(range(len(forms)), 0)
-
-    def wanted() -> list[int]:
-        found = {packet.number for packet in model.packets}
-        return [n for n in failures if n not in found and failures[n] < _MOST_FAILURES]
-
+    removed: list[_Candidate] = []
     while True:
-        while numbers := wanted():
-            report(len(forms) - len(numbers), len(forms) + 1)
-            candidates = _candidates(model, forms, numbers, failed)
-            rivals = _rivals(candidates, forms, model.expected_length())
-            is_clear = bool(rivals) and rivals[0].match.merit > _CLEAR_MERIT
-            by_shape = [rivals[0].number] if is_clear else numbers
-            rivals += _by_shape(model, forms, by_shape, rivals + failed)
-            if not rivals:
-                break
-            number, match = rivals[0]
-            rivals += (_Candidate(number, m) for m in model.on_another_clock(forms[number], match))
-            if better := _best_trial(model, forms, rivals):
-                model = better
-                continue
-            failed += rivals
-            # Only a packet with a clear match gets another try.
-            failures[number] += 1 if is_clear else _MOST_FAILURES
+        report(len(model.packets), len(forms) + 1)
+        if better := _with_next_packet(model, forms, removed):
+            model = better
+            continue
         model = refined(model)
         misfits = {packet: model.preamble_misfit(packet) for packet in model.packets}
         worst = max(misfits, key=misfits.__getitem__, default=None)
         if worst is None or misfits[worst] <= _MOST_MISFIT:
             return model
         model.packets.remove(worst)
-        failed.append(_Candidate(worst.number, worst.match))
-        failures[worst.number] += 1
+        removed.append(_Candidate(worst.number, worst.match))
+
+
+def _with_next_packet(
+    model: Superposition, forms: Sequence[PacketFormat], removed: list[_Candidate]
+) -> Superposition | None:
+    """The model with one more packet, or None if no other is found.
+
+    A trial that fails here may be made again later, when fewer packets are in its way.
+    """
+    failed = list(removed)
+    failures = Counter(each.number for each in removed)
+    missing = sorted(set(range(len(forms))) - {packet.number for packet in model.packets})
+    while numbers := [n for n in missing if failures[n] < _MOST_FAILURES]:
+        candidates = _candidates(model, forms, numbers, failed)
+        rivals = _rivals(candidates, forms, model.expected_length())
+        is_clear = bool(rivals) and rivals[0].match.merit > _CLEAR_MERIT
+        shaped = _by_shape(model, forms, [rivals[0].number] if is_clear else numbers, failed)
+        rivals += [each for each in shaped if each.is_new(rivals)]
+        if not rivals:
+            break
+        number, match = rivals[0]
+        rivals += (_Candidate(number, m) for m in model.on_another_clock(forms[number], match))
+        if better := _best_trial(model, forms, rivals):
+            return better
+        failed += rivals
+        # Only a packet with a clear match gets another try.
+        failures[number] += 1 if is_clear else _MOST_FAILURES
+    return None
 
 
 def second_match(model: Superposition, packet: FoundPacket) -> float | None:
@@ -130,21 +141,25 @@ def _candidates(
 
 
 def _by_shape(
-    model: Superposition, forms: Sequence[PacketFormat], numbers: list[int], known: list[_Candidate]
-) -> list[_Candidate]:
-    """Where each of these preambles looks most like the residual itself, if that is a new place."""
+    model: Superposition,
+    forms: Sequence[PacketFormat],
+    numbers: list[int],
+    failed: list[_Candidate],
+) -> Iterator[_Candidate]:
+    """For each packet, the untried place where its preamble looks most like the residual itself."""
     residual = model.residual()
     noise = model.noise()
-    candidates = []
     for number in numbers:
         form = forms[number]
         mean = form.words.mean()
         search = ShapeSearch(residual, model.is_seen, model.per_slot, form.preamble, mean)
-        for match in search.find()[:1]:
+        for match in search.find():
             # Its merit takes slow noise for white, and so says nothing of how sure it is.
             timed = _timed(model, form, replace(match, merit=_LEAST_MERIT), noise)
-            candidates.append(_Candidate(number, timed))
-    return [each for each in candidates if each.is_new(known)]
+            candidate = _Candidate(number, timed)
+            if candidate.is_new(failed):
+                yield candidate
+                break
 
 
 def _timed(
@@ -191,14 +206,13 @@ def _best_trial(
     if evidence[best] < _LEAST_EVIDENCE:
         return None
     packet = trials[best].packets[-1]
-    others = [
-        gain
-        for gain, other in zip(evidence, (trial.packets[-1] for trial in trials), strict=True)
-        if other.number == packet.number and is_elsewhere(packet, other)
+    packet.confidence = 1 / (1 + rival_odds(evidence[best] - _SEARCH_COST))
+    close = (trials[n].packets[-1] for n in np.flatnonzero(costs < costs[best] + HOPELESS))
+    packet.runners_up = [
+        other
+        for other in close
+        if other.number == packet.number and not packet.agrees_with(other.ratios)
     ]
-    # Against it stand a false alarm, and the other trials that put this packet elsewhere.
-    odds = sum(rival_odds(evidence[best] - gain) for gain in (_SEARCH_COST, *others))
-    packet.confidence = 1 / (1 + odds)
     return trials[best]
 
 

@@ -57,7 +57,7 @@ class ReceivedPacket:
     ambiguity: float
     """The chance of the likeliest reading with quite other bits, such as one a word off."""
     confidence: float
-    """That it is where it was found, and no chance likeness."""
+    """That it is no chance likeness."""
     second_start: float | None
     """Where its preamble shows once more, so that this may be another's signal."""
     misfit: float

@@ -5,9 +5,9 @@ with a pulse that is a word later, and inverted bits with an inverted pulse. Onl
 the packet's ends tell these apart. So each packet's rival readings are fitted in turn, and the one
 with the highest marginal likelihood is kept:
 
+- the other places at which it was tried, if they lost narrowly;
 - its bits moved by up to two words either way, or inverted, or both;
-- if its bits are in doubt, a fresh start from the preamble, with another clock or pulse;
-- a pulse without a precursor, which leaves fewer numbers to fit.
+- if its bits are in doubt, a fresh start from the preamble, with another clock or pulse.
 
 The readings that lose stay with the packet, as a measure of the doubt.
 """
@@ -30,8 +30,11 @@ _FARTHEST_SHIFT = 2
 """In words."""
 _PRIOR_ROUNDS = 4
 """In which a pulse's prior learns where another alignment needs it to be sharp."""
-_HOPELESS = 100.0
-"""In nats. An alignment that is so far behind after one fit is not decided again."""
+_MOST_ALIGNMENTS = 2
+_CLOSE_FIT = 20.0
+"""In nats. One fit of the pulse does not rank alignments that are closer than this."""
+HOPELESS = 100.0
+"""In nats. A reading that is so far behind after its first fit is given up."""
 _WORTH_A_RESTART = 0.015
 """A packet's mean chance of error."""
 _RESTART_WIDTHS = (1.0, 2.5)
@@ -54,14 +57,10 @@ def refined(model: Superposition) -> Superposition:
         pairs = zip(model.packets, before.packets, strict=True)
         if all(packet.agrees_with(old.ratios) for packet, old in pairs):
             break
+    # Only now, as another alignment may need that room.
+    for index in range(len(model.packets)):
+        model = _trimmed(model, index)
     return model
-
-
-def is_elsewhere(packet: FoundPacket, other: FoundPacket) -> bool:
-    """Whether two readings have other bits, and lie too far apart to be weighed again here."""
-    apart = abs(packet.cells_of(0) - other.cells_of(0)) / packet.length
-    is_far = apart > _FARTHEST_SHIFT * packet.form.table.slots
-    return bool(is_far) and not packet.agrees_with(other.ratios)
 
 
 def _converge(model: Superposition, packets: Sequence[FoundPacket]) -> None:
@@ -80,20 +79,30 @@ def _converge(model: Superposition, packets: Sequence[FoundPacket]) -> None:
 
 def _best_reading(model: Superposition, index: int) -> Superposition:
     """The model with the likeliest reading of one packet, which is given the others as rivals."""
+    packet = model.packets[index]
     readings = [model]
-    if model.packets[index].error_chances().mean() > _WORTH_A_RESTART:
+    readings += (_with_reading(model, index, other.copy()) for other in packet.runners_up)
+    if packet.error_chances().mean() > _WORTH_A_RESTART:
         readings += _restarted(model, index)
     readings += _realigned(min(readings, key=Superposition.cost), index)
-    readings += _without_precursor(min(readings, key=Superposition.cost), index)
     costs = np.array([reading.cost() for reading in readings])
     best = readings[int(costs.argmin())]
     leads = costs - costs.min()
+    best.packets[index].confidence = packet.confidence
     best.packets[index].rivals = [
         Rival(reading.packets[index].ratios, odds / (1 + odds))
         for reading, odds in zip(readings, map(rival_odds, leads), strict=True)
         if reading is not best
     ]
     return best
+
+
+def _with_reading(model: Superposition, index: int, packet: FoundPacket) -> Superposition:
+    """A copy of the model in which this packet takes the place of one, and has converged."""
+    trial = model.copy_with(model.packets)
+    trial.packets[index] = packet
+    _converge(trial, [packet])
+    return trial
 
 
 def _restarted(model: Superposition, index: int) -> Iterator[Superposition]:
@@ -109,7 +118,6 @@ def _restarted(model: Superposition, index: int) -> Iterator[Superposition]:
     for match in starts:
         trial = without.copy_with(without.packets)
         fresh = FoundPacket.at_match(packet.number, packet.form, match)
-        fresh.confidence = packet.confidence
         trial.packets.insert(index, fresh)
         cells = trial.cells_around([fresh])
         for _ in range(_STEADY_ROUNDS):
@@ -127,7 +135,7 @@ def _plain_match(packet: FoundPacket, width: float, length: float) -> PreambleMa
     shape = trial_pulse(width * length)
     pulse = packet.train.pulse * packet.train.gains.mean()
     sizes = np.convolve(pulse, shape[::-1])[len(shape) - 1 :] / (shape @ shape)
-    lag = int(np.abs(sizes).argmax())
+    lag = int(np.argmax(sizes * np.sign(pulse.sum())))
     middle = len(packet.form.preamble) / 2
     start = packet.train.places(np.array([middle])) + lag - middle * length
     return replace(
@@ -140,7 +148,7 @@ def _plain_match(packet: FoundPacket, width: float, length: float) -> PreambleMa
 
 
 def _realigned(model: Superposition, index: int) -> Iterator[Superposition]:
-    """The model with the best other alignment of the packet's bits, unless all are hopeless."""
+    """Models with the best other alignments of the packet's bits, unless all are hopeless."""
     packet = model.packets[index]
     cells = model.cells_around([packet])
     noise = model.noise(cells)
@@ -148,25 +156,10 @@ def _realigned(model: Superposition, index: int) -> Iterator[Superposition]:
     without = replace(noise, errors=noise.errors + own)
     fits = [_fitted(packet, payload, without, cells) for payload in _alignments(packet)]
     (present, _), *others = fits
-    cost, best = min(others, key=lambda fit: fit[0])
-    if cost < present + _HOPELESS:
-        trial = model.copy_with(model.packets)
-        trial.packets[index] = best
-        _converge(trial, [best])
-        yield trial
-
-
-def _without_precursor(model: Superposition, index: int) -> Iterator[Superposition]:
-    """The model with a shorter pulse for the packet, unless that is hopeless."""
-    trial = model.copy_with(model.packets)
-    packet = trial.packets[index]
-    packet.drop_precursor()
-    if packet.train.reach == model.packets[index].train.reach:
-        return
-    trial.refit([packet], trial.cells_around([packet]), follow_drift=False)
-    if trial.cost() < model.cost() + _CLEAR_GAIN:
-        _converge(trial, [packet])
-        yield trial
+    others.sort(key=lambda fit: fit[0])
+    for cost, other in others[:_MOST_ALIGNMENTS]:
+        if cost < min(present + HOPELESS, others[0][0] + _CLOSE_FIT):
+            yield _with_reading(model, index, other)
 
 
 def _alignments(packet: FoundPacket) -> Iterator[Floats]:
@@ -194,9 +187,22 @@ def _fitted(
     other.payload[:] = payload
     train = other.train
     train.roughness = np.full(len(train.roughness), train.roughness.mean())
-    for _ in range(_PRIOR_ROUNDS):
-        train.heights = np.zeros(len(train.heights))
-        fit_pulses([train], noise, cells.start)
+    train.heights = np.zeros(len(train.heights))
+    fit_pulses([train], noise, cells.start, _PRIOR_ROUNDS)
     errors = noise.errors - noise.whitened(train.signal(cells.start, len(cells)))
     errors -= np.average(errors, weights=noise.weights)
     return float(noise.weights @ errors**2 / 2 + train.pulse_cost), other
+
+
+def _trimmed(model: Superposition, index: int) -> Superposition:
+    """The model with or without the packet's room for a precursor, whichever is likelier."""
+    trial = model.copy_with(model.packets)
+    packet = trial.packets[index]
+    packet.drop_precursor()
+    if packet.train.reach == model.packets[index].train.reach:
+        return model
+    trial.refit([packet], trial.cells_around([packet]), follow_drift=False)
+    if trial.cost() > model.cost():
+        return model
+    _converge(trial, [packet])
+    return trial

@@ -60,6 +60,9 @@ class FoundPacket:
     ratios: Floats = field(default_factory=lambda: np.zeros((0, 1)))
     """[symbol, bit], of the symbols decided so far."""
     confidence: float = 0.0
+    """That it is no false alarm."""
+    runners_up: Sequence["FoundPacket"] = ()
+    """Trials of it with other bits, which lost narrowly while packets were still missing."""
     rivals: Sequence[Rival] = ()
 
     @classmethod
@@ -293,9 +296,13 @@ class Superposition:
         return float(self.noise().cost + bits + parameters)
 
     def preamble_energy(self, packet: FoundPacket) -> float:
-        """What it would cost to leave the preamble unexplained, in nats."""
-        cells = self.cells_around([packet])
-        marks = packet.cells_of(np.array([0, len(packet.form.preamble)])) - cells.start
+        """What it would cost to leave the preamble unexplained, in nats.
+
+        The noise is fitted no farther than the preamble, as later packets may yet be missing.
+        """
+        marks = packet.cells_of(np.array([0, len(packet.form.preamble)]))
+        cells = self.cells_around([packet], marks[1])
+        marks -= cells.start
         noise = self.noise(cells)
         own = slice(*np.clip(marks, 0, len(cells)).astype(int))
         wave = noise.whitened(packet.train.signal(cells.start, len(cells)))[own]

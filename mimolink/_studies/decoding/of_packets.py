@@ -46,7 +46,7 @@ def decode_packets(
             f"{'; '.join(recording.assumptions)}."
         )
     links = tuple(_link(p, form) if p else None for p, form in zip(heard, forms, strict=True))
-    confidence = min(packet.confidence for packet in found)
+    confidence = min(packet.confidence * (1 - packet.ambiguity) for packet in found)
     errors, scored, interval = count_errors(links, truths) if truths else (None, None, None)
     result = Decoding(
         start=min(float(packet.edges[0]) for packet in found),

@@ -127,9 +127,9 @@ def packet_caveats(
             )
         if packet.ambiguity > 1 - _SURE_LOCK:
             yield (
-                f"another reading of {name} explains the trace nearly as well, so its bits may be "
-                "shifted by a word, or inverted. A longer preamble with some short runs would "
-                "settle it."
+                f"another reading of {name} explains the trace nearly as well, so it may lie "
+                "elsewhere, or be shifted by a word, or inverted. A longer preamble with some "
+                "short runs would settle it."
             )
         if packet.second_start is not None:
             yield (
