@@ -108,6 +108,7 @@ def test_the_file_gives_the_antennas(links):
     assert (result.errors, result.bits) == (0, 40 * len(links[0]))
 
 
+@pytest.mark.slow
 def test_an_agent_can_own_some_of_them():
     def silent(node):
         yield node.read()
@@ -142,6 +143,7 @@ def test_a_run_is_repeated_and_replayed_from_its_folder_alone():
     assert Path("again/samples.csv").read_text() == Path("first/samples.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_only_with_the_same_file():
     def sweep():
         grid = {"link.symbol_time": [1, 2]}
@@ -194,6 +196,7 @@ def test_what_it_cannot_do_is_refused_by_name(attempt, words):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
 def test_the_software_rig_serves_it(sign):
     with_antennas([[sign]])
     link = scenario({"bits": 12})

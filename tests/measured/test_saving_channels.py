@@ -148,6 +148,7 @@ def test_the_command_saves_a_channel_that_runs(cli):
     assert Path("tube.toml").read_text() == saved
 
 
+@pytest.mark.slow
 def test_a_short_recording_is_warned_of_now_and_in_every_run():
     result = decoded(Tube(slots=50, pilot=24, step=0.25), truth=None)
     with pytest.warns(ml.MimolinkWarning, match="recording is short"):
