@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mimolink as ml
+from mimolink._base.errors import collecting_warnings
 from mimolink._measured.fit.cells import Releases
 from mimolink._measured.fit.channel_fit import fit_channel
 from mimolink._measured.measured_file import load_measured_model
@@ -197,5 +198,7 @@ def test_the_magnetic_run_at_one_second_predicts_that_at_half_a_second():
     # With `timing="live"`, which is a run's receiver, the real runs have 12 and 116 errors.
     for slot, real in ((1, 12), (0.5, 116)):
         link = {"symbol_time": slot, "pilot": 100, "bits": 300}
-        errors = [ml.run(ml.Scenario(channel=channel, link=link, seed=n)).errors for n in range(3)]
+        with collecting_warnings():  # the level doubles at the shorter slot
+            runs = [ml.run(ml.Scenario(channel=channel, link=link, seed=n)) for n in range(3)]
+        errors = [run.errors for run in runs]
         assert real / 3 <= np.median(errors) <= 3 * real

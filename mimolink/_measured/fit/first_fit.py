@@ -145,11 +145,14 @@ def _free_of_other_signals(fit: SensorFit, is_inside: Array) -> Array:
     noise = fit.noise(signal)
     errors = noise.whitened(fit.residual(signal))
     squares = (errors - np.median(errors[fit.is_used])) ** 2
-    unexplained = np.var(noise.whitened(fit.cells.values)[fit.is_used])
-    threshold = np.sqrt(unexplained * squares[fit.is_used].mean())
+    whitened = noise.whitened(fit.cells.values)
+    threshold = np.sqrt(whitened[fit.is_used].var() * squares[fit.is_used].mean())
+    inside = np.flatnonzero(is_inside)
+    squares[inside] = 0.0
+    # Before the releases there should be only rest, whose level the fit does not know yet.
+    squares[: inside[0]] = (whitened[: inside[0]] - np.median(whitened[: inside[0] + 1])) ** 2
     window = round(_QUIET_SLOTS * fit.slot)
     loud = np.flatnonzero((uniform_filter1d(squares, window) > threshold) & ~is_inside)
-    inside = np.flatnonzero(is_inside)
     # What was sent before lingers, so the cells just after it are left out too.
     first = loud[loud < inside[0]].max(initial=-2 * window) + 2 * window
     end = loud[loud > inside[-1]].min(initial=len(squares) + window) - window
