@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mimolink._base.arrays import Array, Floats
+from mimolink._base.errors import InputError
 from mimolink._physics.scaling import Units, axes_along, diffusion_time
 from mimolink._physics.scene import Scene, Surface
 from mimolink._physics.shapes.ball import Ball
-from mimolink._physics.shapes.box import Box
 from mimolink._physics.shapes.cylinder import from_axis
 from mimolink._physics.shapes.plane import Plane
 from mimolink._physics.shapes.shape import Shape
@@ -168,7 +168,7 @@ def duct_walk(scene: Scene, needs: Needs) -> DuctWalk:
     if not largest_reactivity:
         rings = rings[:0]
 
-    bodies = [s.shape for s in surfaces if isinstance(s.shape, Ball | Box)]
+    bodies = _bodies(scene)
     tracks_azimuth = needs.positions or not all(map(_is_round, bodies))
     tracks_azimuth |= needs.held_points and bool(bodies)  # for sectors
     is_line = not (flow.shear or wall_reactivity or has_rings or bodies or tracks_azimuth)
@@ -244,6 +244,21 @@ def _flow(scene: Scene, units: Units, largest_diffusion: float) -> Flow:
         return Flow(mean, 0.0, mean, _WASHED_OUT / slowest)
     kappa = slowest / (1 + math.sqrt(slowest) / 1.5)
     return Flow(mean, mean, 2 * mean, _WASHED_OUT / kappa)
+
+
+def _bodies(scene: Scene) -> list[Shape]:
+    """The shapes that take up only a part of the duct's width."""
+    bodies = []
+    for surface, name in zip(scene.surfaces[:-1], scene.surface_names, strict=False):
+        if isinstance(surface.shape, Plane | Span):
+            continue
+        if not surface.is_passive and not isinstance(surface.shape, Ball):
+            raise InputError(
+                f"the particle walk does not serve {name} in a duct: a "
+                f"{type(surface.shape).__name__.lower()} whose surface is {surface.kind}."
+            )
+        bodies.append(surface.shape)
+    return bodies
 
 
 def _table(rows: Iterable[Sequence[float] | Floats], columns: int) -> Floats:
