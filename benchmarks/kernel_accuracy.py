@@ -43,6 +43,10 @@ DUCTS = {
         duct_scenario([end_at(200)], 10_000, source=AXIS),
         np.linspace(0.00995, 0.0106, 13),
     ),
+    "thin stretches, at Pe 200": (
+        duct_scenario([stretch(x, x + 100) for x in range(750, 1150, 100)], 2000, source=AXIS),
+        (0.3,),
+    ),
     "from the wall, at Pe 1,000": (
         duct_scenario([end_at(100)], 10_000, source=[0, 10, 0]),
         np.linspace(0.015, 0.06, 13),

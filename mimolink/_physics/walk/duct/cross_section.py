@@ -53,7 +53,7 @@ class Modes(NamedTuple):
 
     def at(self, r: Floats) -> Floats:
         """[..., mode]"""
-        return legendre.legvander(2 * r * r - 1, _MODES - 1) @ self.coefficients
+        return np.asarray(legendre.legvander(2 * r * r - 1, _MODES - 1) @ self.coefficients)
 
     def within(self, r: Floats) -> Floats:
         """[..., mode]: their integrals over s, from the axis out to r."""

@@ -37,6 +37,16 @@ from mimolink._physics.walk.readings import ScaledQuery
 
 FORGETTING_TIME = 3.5
 """After which the azimuth is uniform, to 7e-6: its slowest mode decays at the rate 3.39."""
+LEAPS_TO_A_SURFACE = 4
+"""In shear, a leap lasts no more than the least age at which it can reach one, over this."""
+LEAPS_TO_A_READING = 6
+"""The same for a reading, to which the last leaps need not be short."""
+UNMIXED_LEAP = 0.1
+"""A longer one leaves most of the spread to the cubic, whose fifth cumulant is not exact."""
+MIXED_AGE = 20.0
+"""From this age on, that cumulant is too small to show."""
+EARLIEST_LEAP_EVENT = 0.05
+"""In shear, only steps lead up to an earlier one. The tables are too coarse at the wall for it."""
 
 _RUNG_SHIFT = 23 - RUNG_BITS
 _FIRST_RUNG = int(np.float32(leap_tables.SHORTEST_LEAP).view(np.uint32)) >> _RUNG_SHIFT
@@ -61,10 +71,7 @@ def plan(scene: ScaledDuct, query: ScaledQuery, batch: Batch, at: int) -> Lanes:
     event_age = age + free_time
     longest = free_time
     if scene.flow.shear:
-        limits = scene.limits
-        mixed = event_age * (1 / limits.mixed_age)
-        allowed = least(event_age * limits.leap_share, most(mixed * mixed, limits.unmixed_leap))
-        longest = where(event_age > limits.earliest_leap_event, least(longest, allowed), 0)
+        longest = least(longest, _longest_in_shear(event_age, age + time_left))
     on_the_ladder = (view(convert(longest, np.float32), np.uint32) >> _RUNG_SHIFT) << _RUNG_SHIFT
     duration = convert(view(on_the_ladder, np.float32), age)
 
@@ -79,6 +86,15 @@ def plan(scene: ScaledDuct, query: ScaledQuery, batch: Batch, at: int) -> Lanes:
     store(batch.scratch, rows.TIME_LEFT + at, time_left)
     store(batch.scratch, rows.EVENT_AGE + at, event_age)
     return duration > 0
+
+
+@inlined
+def _longest_in_shear(event_age: Lanes, reading_age: Lanes) -> Lanes:
+    """Only four cumulants of a leap are exact, so no one leap may make much of the spread."""
+    by_count = least(event_age * (1 / LEAPS_TO_A_SURFACE), reading_age * (1 / LEAPS_TO_A_READING))
+    mixed = event_age * (1 / MIXED_AGE)
+    longest = least(by_count, most(mixed * mixed, UNMIXED_LEAP))
+    return where(event_age > EARLIEST_LEAP_EVENT, longest, 0)
 
 
 @inlined

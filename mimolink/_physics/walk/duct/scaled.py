@@ -22,14 +22,6 @@ from mimolink._physics.walk.general.shape_code import REGION_KINDS
 from mimolink._physics.walk.launcher import Sources
 from mimolink._physics.walk.resolution import SHELL, precision_for
 
-LEAPS_TO_AN_EVENT = 3.0
-"""In shear, at least so many leaps lead up to anything that is seen."""
-UNMIXED_LEAP = 0.125
-"""A longer one leaves most of the spread to the cubic, whose fifth cumulant is not exact."""
-MIXED_AGE = 20.0
-"""From this age on, that cumulant is too small to show."""
-EARLIEST_LEAP_EVENT = 0.05
-"""In shear, only steps lead up to an earlier one. The tables are too coarse at the wall for it."""
 LONGEST_STEP = 2.0**-7
 """Its deviation is an eighth of the radius. The error at the wall is of third order in that."""
 STEP_IN_SHEAR = 0.02
@@ -91,10 +83,6 @@ class Limits(NamedTuple):
     ring_step: float
     """The longest that may touch the wall on both sides of a ring's edge."""
     finest_step: float
-    leap_share: float
-    unmixed_leap: float
-    mixed_age: float
-    earliest_leap_event: float
 
 
 class Needs(NamedTuple):
@@ -369,10 +357,6 @@ def _limits(flow: Flow, rings: Floats, shortest: float, needs: Needs, is_line: b
         plane_share=1 / (STEPS_TO_A_PLANE * finer),
         ring_step=LONGEST_STEP,
         finest_step=(_FINEST_STEP * shortest) ** 2 / 2,
-        leap_share=1 / LEAPS_TO_AN_EVENT,
-        unmixed_leap=UNMIXED_LEAP,
-        mixed_age=MIXED_AGE,
-        earliest_leap_event=EARLIEST_LEAP_EVENT,
     )
     if is_line:
         return limits._replace(
