@@ -38,7 +38,7 @@ class SteppedSpecies(Transport):
         )
         self._engine = Engine(self.model, link.seed, link.threads)
         self._engine.fill()
-        self._lags = np.zeros(len(link.scene.transmitters), np.int64)
+        self._lags: Ints = np.zeros(len(link.scene.transmitters), np.int64)
         self._stops = self._stops_in_a_slot()
 
     @classmethod

@@ -87,7 +87,7 @@ def _reach_between_planes(scene: Scene, axes: int) -> tuple[list[float], list[fl
 
     def least(direction: Floats) -> float:
         extreme = linprog(direction, -normals, depths, bounds=(None, None))
-        return float(extreme.fun) if extreme.success else -math.inf
+        return float(extreme.fun or 0) if extreme.success else -math.inf
 
     directions = np.eye(3)[:axes]
     return [least(one) for one in directions], [-least(-one) for one in directions]

@@ -22,7 +22,7 @@ def linearised(scene: Scene, counted: Array) -> Scene:
     if not dependence_of(scene):
         return scene
     chemistry = None
-    is_read = tuple(counted.any(axis=0).tolist())
+    is_read = tuple(bool(column.any()) for column in counted.T)
     if scene.chemistry and (reactions := _first_order_reactions(scene, is_read)):
         chemistry = Chemistry(tuple(map(_standing_still, scene.chemistry.scenes)), reactions)
     return replace(_standing_still(scene), chemistry=chemistry)

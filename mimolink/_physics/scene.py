@@ -168,7 +168,8 @@ class Scene:
     @property
     def motions(self) -> tuple[Motion, ...]:
         """Of each surface, and then of each source."""
-        return tuple(part.motion for part in (*self._listed, *self.sources))
+        of_surfaces = [surface.motion for surface in self._listed]
+        return *of_surfaces, *(source.motion for source in self.sources)
 
     @property
     def has_only_point_releases(self) -> bool:

@@ -21,6 +21,7 @@ from mimolink._channels.sample_times import PeakSearch, evenly_through, peak_tim
 from mimolink._modem.interfaces import USUAL_WAIT, LinkInfo
 from mimolink._modem.pairing import nearest_receivers
 from mimolink._modem.sequence.joint_detector import JointDetector
+from mimolink._physics.dependence import dependence_of
 from mimolink._physics.scene import Scene
 from mimolink._scenario.scenario import Scenario, resolve
 from mimolink._theory.taps import Taps
@@ -202,6 +203,7 @@ def _walked_response(scenario: Scenario, slots: int, wait: int) -> MeanResponse 
         slots=slots,
         moments=sample_times(scenario) or (0.0,) * (scenario.receiver.samples or 1),
         wait=wait,
+        may_solve=dependence_of(resolved.scene) is not None,
     )
     scenes = list(map(resolved.linear_scene_of, range(len(resolved.species_names))))
     each = [MeanResponse(functools.partial(taps_in, scene)) for scene in scenes]
@@ -217,10 +219,13 @@ def _walked_taps(
     slots: int,
     moments: tuple[float, ...],
     wait: int,
+    may_solve: bool,
 ) -> Taps:
-    from mimolink._channels.curves import Recipe, curves
+    """A run that steps its molecules `may_solve`, which spares it compiling a walk as well."""
+    from mimolink._channels.curves import Recipe, curves, solver_serves
 
-    recipe = Recipe(method="particle", molecules=molecules, threads=1)
+    method = "best" if may_solve and solver_serves(scene) else "particle"
+    recipe = Recipe(method=method, molecules=molecules, threads=1)
 
     def fractions(times: Floats, product: int | None) -> Floats:
         return curves(scene, times, recipe, product=product)[0]

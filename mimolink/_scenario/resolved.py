@@ -76,12 +76,12 @@ class ResolvedScenario:
 
     @cached_property
     def _chemistry(self) -> Chemistry | None:
-        duct = self.geometry.duct
+        duct_radius = self.geometry.duct.radius if self.geometry.duct else None
         fills = []
         for number, species in enumerate(self.species):
             if species.fill is not None:
                 with naming(f"the fill of {species.name}"):
-                    fills.append(species.fill._resolved(number, duct and duct.radius))
+                    fills.append(species.fill._resolved(number, duct_radius))
         if not self.reactions and not fills:
             return None
         names = self.species_names

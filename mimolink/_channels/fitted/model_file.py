@@ -113,7 +113,7 @@ class ChannelModel(Settings):
     @property
     def cause(self) -> str:
         """Why the form may fail here."""
-        if any(self.medium.flow) or self.medium.degradation:
+        if self.medium.flow != (0, 0, 0) or self.medium.degradation:
             return "The form has no term for flow or degradation"
         if self.method == "custom" or not self.scene.has_only_absorbing_spheres:
             return "The form has the shape of free diffusion to one absorbing sphere"

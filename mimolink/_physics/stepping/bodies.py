@@ -82,20 +82,20 @@ def _movers(scene: Scene) -> tuple[Array, Floats]:
     """The rows of `_MOVER`, and [mover, xyz]: 1 along the axes on which each is free."""
     rows = []
     axes = []
-    parts = [*scene.surfaces, *scene.sources]
-    for number, part in enumerate(parts):
-        if not part.motion.moves or getattr(part.shape, "index", 0):  # a later sector
+    shapes = [surface.shape for surface in scene.surfaces]
+    parts = [*shapes, *(source.shape for source in scene.sources)]
+    for number, (shape, motion) in enumerate(zip(parts, scene.motions, strict=True)):
+        if not motion.moves or getattr(shape, "index", 0):  # a later sector moves with the first
             continue
-        source = number - len(scene.surfaces)
-        is_passive = getattr(part, "is_passive", False)
-        shape = part.shape and part.shape.whole
-        center = scene.transmitters[source] if source >= 0 else None
+        source = number - len(shapes)
+        is_passive = source < 0 and scene.surfaces[number].is_passive
         radius = 0.0
-        if isinstance(shape, Ball):
-            center = np.array(shape.center)
-            radius = shape.radius * (not is_passive)
-        assert center is not None
-        rows.append((1 + number, *center, radius, is_passive, 1 + bool(part.motion.diffusion)))
+        if shape and isinstance(ball := shape.whole, Ball):
+            center = list(ball.center)
+            radius = ball.radius * (not is_passive)
+        else:
+            center = scene.transmitters[source].tolist()
+        rows.append((1 + number, *center, radius, is_passive, 1 + bool(motion.diffusion)))
         # A stretch fills the duct's width.
         axes.append((1, 0, 0) if isinstance(shape, Stretch) else (1, 1, 1))
     return np.array(rows, _MOVER), np.reshape(axes, (-1, 3)).astype(np.float64)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimolink._base.arrays import Array, Floats
+from mimolink._base.arrays import Array
 from mimolink._compiled.draws import uniform, word
 from mimolink._compiled.jit import jit
 from mimolink._compiled.lanes import inlined
@@ -209,7 +209,7 @@ def _gillespie(
     count: int,
     cell: Record,
     members: Array,
-    present: Floats,
+    present: Array,
     step: CellStep,
     paths: Paths,
 ) -> int:

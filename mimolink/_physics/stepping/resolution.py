@@ -178,21 +178,20 @@ def _fastest_rate(scenes: Sequence[Scene], reactants: list[int]) -> float:
 
 def _body_step(scene: Scene, diffusion: float, length: float, horizon: float) -> float:
     """A body goes straight between its knots, so molecules miss the roughness of its path."""
-    moving = [part for part in (*scene.surfaces, *scene.sources) if part.motion.moves]
-    if not moving:
+    if not any(motion.moves for motion in scene.motions):
         return math.inf
     bodies = [surface for surface in scene.surfaces if surface.motion.moves]
     length = min([length, *bounding_balls(bodies)[1].tolist()])
     steps = [horizon]
-    for part in moving:
-        own, velocity = part.motion
+    for own, velocity in scene.motions:
         if own:
             steps.append((_BODY_STEP * length) ** 2 / (2 * own))
-        if own and getattr(part, "reactivity", 0):
-            deviation = _MISSED_ROUGHNESS * length * (diffusion + own) / own
-            steps.append(deviation**2 / (2 * diffusion))
         if any(velocity):  # its way is straight, until it meets something
             steps.append(_BODY_STEP * length / math.hypot(*velocity))
+    for body in bodies:
+        if body.reactivity and (own := body.motion.diffusion):
+            deviation = _MISSED_ROUGHNESS * length * (diffusion + own) / own
+            steps.append(deviation**2 / (2 * diffusion))
     return min(steps)
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from mimolink._agents.agent import Agent, default_name
 from mimolink._base.errors import InputError, naming, suggest
-from mimolink._base.settings import plain_word, species_number
+from mimolink._base.settings import CUSTOM, plain_word, species_number
 from mimolink._modem.modulation.symbol_table import SymbolTable
 from mimolink._scenario.agents.built_in import BuiltInAgent
 from mimolink._scenario.agents.interferer import Interferer
 from mimolink._scenario.agents.relay import Relay
-from mimolink._scenario.kinds import CUSTOM, is_built_in
+from mimolink._scenario.kinds import is_built_in
 from mimolink._scenario.listed import changed_tables
 
 AnyAgent = Agent | BuiltInAgent
