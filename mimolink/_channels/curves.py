@@ -49,10 +49,7 @@ def curves(
         fractions = recipe.channel.fractions(scene, times, product)
         return fractions, np.zeros_like(fractions), CUSTOM
     if recipe.method == "best" and not solver_serves(scene):
-        count = f"{len(scene.radii)} receivers" + " and the obstacles" * bool(scene.obstacles)
-        return _stand_in(
-            scene, times, recipe, product, lack_of(scene) or f"{count} would take it long"
-        )
+        return _stand_in(scene, times, recipe, product, lack_of(scene) or _why_slow(scene))
     if recipe.method in ("exact", "best"):
         try:
             with allowing_threads(core_count(recipe.threads)):
@@ -82,6 +79,13 @@ def curves(
 def solver_serves(scene: Scene) -> bool:
     """As far as can be told without trying."""
     return not lack_of(scene) and is_quick(scene)
+
+
+def _why_slow(scene: Scene) -> str:
+    if scene.duct:
+        return "so strong a flow would take it long"
+    count = f"{len(scene.radii)} receivers" + " and the obstacles" * bool(scene.obstacles)
+    return f"{count} would take it long"
 
 
 def _stand_in(

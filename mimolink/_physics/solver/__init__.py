@@ -1,8 +1,15 @@
-"""The exact solver: multipoles in the Laplace domain, and their inversion.
+"""The exact solver: the diffusion equation in the Laplace domain, and its inversion.
 
-`inversion` is the way in. For each decade of time it takes the nodes of a `contour`, and asks
-`multipoles` for the transform at each. That sets up the boundary `conditions` and the `coupling`
-of the spheres, and solves them by `gmres`. With D = 1, the symbols throughout are:
+`inversion` is the way in. It finds the problem that a scene poses, and `response` puts the curves
+together from decades of time. There are three kinds of problem:
+
+- Spheres: `multipoles` sets up the boundary `conditions` and the `coupling` of the spheres, and
+  solves them by `gmres`. For one species that never unbinds, `parabola` inverts the result.
+  Otherwise `spheres` hands it to `series`.
+- Ducts and parallel planes: `ducts` gives the transform, and `series` inverts it.
+- Passive boxes: `free_space` has their closed form.
+
+With D = 1, the symbols throughout are:
 
     s   the Laplace variable, called a rate
     λ   the degradation

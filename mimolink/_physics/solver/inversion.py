@@ -39,6 +39,8 @@ class _Term(NamedTuple):
 
     links: tuple[slice, slice]
     sign: int
+    count_of_terms: int
+    """How many those links have, whose errors add up."""
     response: Response
 
 
@@ -79,59 +81,64 @@ def exact_curves(
         raise refusal(lack)
     times = np.asarray(times, dtype=np.float64)
     fractions = np.zeros((len(times), *scene.gaps.shape))
-    errors = np.zeros_like(fractions)
+    errors = np.zeros(len(times))
     if not on_the_way(scene, product):
-        return fractions, np.zeros(len(times))
-    for links, sign, response in _responses(scene, product, solve):
+        return fractions, errors
+    for links, sign, count, response in _responses(scene, product, solve):
         values, their_errors = _released(response, scene.sources[links[1]], times)
-        fractions[:, *links] += sign * values
-        errors[:, *links] += their_errors
+        values *= sign
+        fractions[:, *links] += values
+        errors = np.maximum(errors, count * their_errors)
     for number, source in enumerate(scene.sources):
         at_release = times == source.delay
         if not source.duration and at_release.any():
             fractions[at_release, :, number] = _at_release(scene, product, solve)[:, number]
-    return np.clip(fractions, 0.0, 1.0), errors.max(axis=(1, 2))
+    return np.clip(fractions, 0.0, 1.0, out=fractions), errors
 
 
 def _responses(scene: Scene, product: int | None, solve: Solve) -> Iterator[_Term]:
     if has_passive_box(scene):
-        yield _Term(_ALL_LINKS, 1, Response(FreeSpace.of(scene, product), solve))
+        yield _Term(_ALL_LINKS, 1, 1, Response(FreeSpace.of(scene, product), solve))
         return
     if not is_along_axis(scene):
         layout = Layout.of(scene, product)
         if not 2 * layout.drift <= _MOST_ORDER_FOR_FLOW:
             raise refusal(difficulty(layout))
         problem = layout if layout.species.is_plain else Spheres(layout)
-        yield _Term(_ALL_LINKS, 1, Response(problem, solve))
+        yield _Term(_ALL_LINKS, 1, 1, Response(problem, solve))
         return
     duct = DuctLayout.of(scene, product)
     if not duct.receiving:  # they lie behind a wall
         return
     if not has_sharp_fronts(duct):
-        yield _Term(_ALL_LINKS, 1, Response(Duct(duct), solve))
+        yield _Term(_ALL_LINKS, 1, 1, Response(Duct(duct), solve))
         return
     for receiver, transmitter, sign, part in terms(duct):
         links = (slice(receiver, receiver + 1), slice(transmitter, transmitter + 1))
-        tolerance = TOLERANCE / (1 + len(part.stretches))
-        yield _Term(links, sign, Response(Duct(part, tolerance), solve))
+        count = 1 + len(part.stretches)
+        yield _Term(links, sign, count, Response(Duct(part, TOLERANCE / count), solve))
 
 
 def _released(
     response: Response, sources: Sequence[Source], times: Floats
 ) -> tuple[Floats, Floats]:
-    """The curves with each source's delay and duration, and their errors as [time, 1, source]."""
+    """The curves with each source's delay and duration, and the error at each time."""
     timings = [(source.delay, source.duration) for source in sources]
-    fractions = np.zeros((len(times), *response.links))
-    errors = np.zeros((len(times), 1, len(sources)))
-    for delay, duration in sorted(set(timings)):
-        if duration:
-            values, their_errors = response.mean_before(times - delay, duration)
-        else:
-            values, their_errors = response.at(times - delay)
-        chosen = np.array([timing == (delay, duration) for timing in timings])
-        np.copyto(fractions, values, where=chosen)
-        np.copyto(errors, their_errors[:, None, None], where=chosen)
+    first, *others = sorted(set(timings))
+    fractions, errors = _timed(response, times, *first)
+    for timing in others:
+        values, their_errors = _timed(response, times, *timing)
+        np.copyto(fractions, values, where=[each == timing for each in timings])
+        errors = np.maximum(errors, their_errors)
     return fractions, errors
+
+
+def _timed(
+    response: Response, times: Floats, delay: float, duration: float
+) -> tuple[Floats, Floats]:
+    if duration:
+        return response.mean_before(times - delay, duration)
+    return response.at(times - delay)
 
 
 def _at_release(scene: Scene, product: int | None, solve: Solve) -> Floats:

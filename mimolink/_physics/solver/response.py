@@ -49,7 +49,6 @@ class Response:
 
     def __init__(self, problem: Solvable, solve: Solve) -> None:
         self._problem = problem
-        self.links = problem.links
         self._solve = solve
         self._pieces: dict[int, Piece] = {}
         self._tolerance = TOLERANCE if isinstance(problem, Layout) else problem.tolerance
@@ -65,7 +64,7 @@ class Response:
     def at(self, seconds: Floats) -> tuple[Floats, Floats]:
         """The fractions [time, receiver, transmitter] and their errors. Up to time 0 they are 0."""
         times = self._own(seconds)
-        fractions = np.zeros((len(times), *self.links))
+        fractions = np.zeros((len(times), *self._problem.links))
         errors = np.where(seconds > 0, NEGLIGIBLE, 0.0)
         has_begun = times > self._first
         if self._first == EARLIEST:  # a source on a surface, or in a passive receiver
@@ -87,31 +86,30 @@ class Response:
 
     def mean_before(self, seconds: Floats, duration: float) -> tuple[Floats, Floats]:
         """As `at`, but averaged over the duration that ends at each time."""
-        fractions = np.zeros((len(seconds), *self.links))
+        fractions = np.zeros((len(seconds), *self._problem.links))
         errors = np.zeros(len(seconds))
-        is_short = duration < _SHORT * seconds
+        ends = self._own(seconds)
+        own_duration = duration / self._problem.seconds
+        is_short = own_duration < _SHORT * ends
         for point, weight in zip(_GAUSS_POINTS, _GAUSS_WEIGHTS / 2, strict=True):
             values, their_errors = self.at(seconds[is_short] - duration * (point + 1) / 2)
             fractions[is_short] += weight * values
             errors[is_short] += weight * their_errors
-        ends = self._own(seconds[~is_short])
-        fractions[~is_short], errors[~is_short] = self._mean(ends, duration / self._problem.seconds)
+        fractions[~is_short], errors[~is_short] = self._mean(ends[~is_short], own_duration)
         return fractions, errors
 
     def _mean(self, ends: Floats, duration: float) -> tuple[Floats, Floats]:
         """From the integral of each decade's table over its part of the duration."""
-        integrals = np.zeros((len(ends), *self.links))
+        integrals = np.zeros((len(ends), *self._problem.links))
         errors = np.where(ends > -self._onset, 10 * NEGLIGIBLE, 0.0)
         starts = np.maximum(ends - duration, max(self._first, 10 * NEGLIGIBLE * duration))
         has_begun = ends > starts
         if not has_begun.any():
             return integrals, errors
-        for number in steps(range(*self._span(starts[has_begun].min(), ends.max()))):
+        earliest = self._decade_of(starts[has_begun].min())
+        for number in steps(range(earliest, self._decade_of(ends.max()) + 1)):
             low = self._start_of_decade_0 * 10.0**number
-            high = 10 * low
-            settled = self._settled(high)
-            if settled <= high:
-                high = settled
+            high = min(10 * low, self._settled(low))
             chosen = has_begun & (starts < high) & (ends > low)
             if high > low and chosen.any():
                 table = self._table(number, low, high).integral()
@@ -132,10 +130,8 @@ class Response:
         with np.errstate(over="ignore"):
             return seconds / self._problem.seconds - self._onset
 
-    def _span(self, first: float, last: float) -> tuple[int, int]:
-        """The range of the numbers of the decades between two times."""
-        lowest, highest = np.floor(np.log10(np.array([first, last]) / self._start_of_decade_0))
-        return int(lowest), int(highest) + 1
+    def _decade_of(self, time: float) -> int:
+        return math.floor(math.log10(time / self._start_of_decade_0))
 
     def _numbers(self, times: Floats) -> Ints:
         """Of the decade that serves each time."""
@@ -156,7 +152,7 @@ class Response:
             return last_arrival(problem)
         if problem.slowest == math.inf:
             return math.inf
-        number = self._span(max(problem.slowest, self._first), self._first)[0]
+        number = self._decade_of(max(problem.slowest, self._first))
         while (end := self._start_of_decade_0 * 10.0 ** (number + 1)) <= latest:
             piece = self._piece(number)
             limit = self._piece(FOREVER)
