@@ -25,18 +25,18 @@ _ABSORBING_PLANE = 1e15
 def with_edges_corrected(layout: DuctLayout, section: Section) -> DuctLayout:
     """With the ends of the rings moved against the section's `edge_offset`.
 
-    An edge stays where the reactivities depend on s or on the species, or where a plane cuts it.
+    Any such move vanishes as the size grows, so it need only suit the largest error: that of the
+    species with the sharpest edge, where a surface that unbinds counts as one that reflects.
     """
     species = layout.species
+    for_good = np.minimum(species.reactivities, _ABSORBING_WALL) * (species.unbinding == 0)[:, None]
 
     def corrected(x: float) -> float:
-        linings = [layout.lining(np.nextafter(x, way)) for way in (-np.inf, np.inf)]
-        sides = [lining for lining in linings if lining is not None]
-        reactivities = np.minimum(species.reactivities[sides], _ABSORBING_WALL)
-        is_at_plane = any(plane.start == x for plane in layout.planes)
-        if is_at_plane or species.unbinding[sides].any() or np.ptp(reactivities, axis=1).any():
+        if any(plane.start == x for plane in layout.planes):
             return x
-        return x - section.edge_offset(*reactivities[:, 0])
+        sides = (for_good[layout.lining(np.nextafter(x, way))] for way in (-np.inf, np.inf))
+        offsets = [section.edge_offset(*pair) for pair in zip(*sides, strict=True)]
+        return x - max(offsets, key=abs)
 
     rings = [Part(corrected(start), corrected(end), number) for start, end, number in layout.rings]
     if any(ring.start >= ring.end for ring in rings):

@@ -76,6 +76,8 @@ class Section:
         """
         from scipy.special import i0e, i1e
 
+        if before == after:
+            return 0.0
         spacing = 0.25
         k = np.exp(np.arange(0, 26, spacing))
         exact = k * i1e(k) / i0e(k)
