@@ -12,6 +12,9 @@ import numpy as np
 from mimolink._base.arrays import Floats
 from mimolink._physics.dependence import dependence_of
 from mimolink._physics.scene import Scene
+from mimolink._physics.shapes.ball import Ball
+from mimolink._physics.shapes.box import Box
+from mimolink._physics.shapes.span import Stretch
 from mimolink._physics.solver.ducts.duct import Duct
 from mimolink._physics.solver.ducts.fronts import has_sharp_fronts, terms
 from mimolink._physics.solver.ducts.layout import DuctLayout, is_along_axis, lack_along_axis
@@ -48,6 +51,10 @@ def lack_of(scene: Scene) -> str | None:
     """What the solver has no terms for, if anything."""
     if dependence := dependence_of(scene):
         return dependence
+    for number, source in enumerate(scene.sources):
+        if source.shape and not isinstance(source.shape, Ball | Box | Stretch):
+            kind = type(source.shape).__name__.lower()
+            return f"it cannot average over a {kind}, which transmitter {number} is"
     if is_along_axis(scene):
         return lack_along_axis(scene) or lack_of_reach(scene)
     if has_passive_box(scene):
