@@ -183,12 +183,8 @@ def test_with_no_time_limit_all_end_in_still_fluid_and_are_let_go_downstream():
 
 
 @pytest.mark.slow
-def test_a_perfect_ring_is_the_limit_of_hard_ones():
-    """At D/k = 0.01 µm, the edges are about 0.03 µm nearer each other, of 30."""
-    times = np.array([0.1, 1])
-    hard = exact_curves(duct([DISC], [{"span": [20, 50], "reactivity": 1e4}], 300), times)[0]
-    found = absorbed_fractions(duct([DISC], [{"span": [20, 50]}], 300), times, 200_000, seed=1)
-    assert np.abs(found - hard).max() < SIGMAS * math.sqrt(0.25 / 200_000) + 2e-3
+def test_a_ring_that_absorbs_fully_agrees_with_the_solver():
+    assert_agrees_with_the_solver(duct([DISC], [{"span": [20, 50]}], 300), [0.1, 0.3], 2_000_000)
 
 
 def test_the_azimuth_is_remembered_as_long_as_diffusion_says():
