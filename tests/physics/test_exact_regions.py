@@ -187,3 +187,7 @@ def test_a_box_of_molecules_leaves_the_box_that_it_partly_fills():
     scene = scene_of([source], [passive_box([-1e4, -1e4, -1e4], [1, 1e4, 1e4])], flow=(30, 0, 0))
     expected = integrate.quad(lambda x: stats.norm(x + 0.6, 2**0.5).cdf(1) / 4, 0, 4)[0]
     close(curves(scene, [0, 0.02, 1e9, np.inf]).ravel(), [0.25, expected, 0, 0])
+
+
+def test_a_strong_flow_among_spheres_is_refused_before_it_is_tried():
+    assert "too strong" in lack_of(scene_of([[9, 0, 0]], [ball(ORIGIN, 4)], flow=(-400, 0, 0)))

@@ -22,7 +22,6 @@ from mimolink._physics.solver.ducts.reach import is_quick_along_axis, lack_of_re
 from mimolink._physics.solver.free_space import FreeSpace, has_passive_box, lack_in_free_space
 from mimolink._physics.solver.lacks import lack_among_spheres
 from mimolink._physics.solver.layout import Layout
-from mimolink._physics.solver.levels import difficulty
 from mimolink._physics.solver.refusal import TOLERANCE, ConvergenceError, refusal
 from mimolink._physics.solver.response import Response, Solve, solve_decade
 from mimolink._physics.solver.species import on_the_way, products_of
@@ -31,7 +30,6 @@ from mimolink._physics.sources import Source
 
 __all__ = ["ConvergenceError", "exact_curves", "is_quick", "lack_of", "solve_decade"]
 
-_MOST_ORDER_FOR_FLOW = 30
 _ALL_LINKS = (slice(None), slice(None))
 _SOON = np.array([1e-100])
 """In seconds: so soon after a release that nothing has moved."""
@@ -109,8 +107,6 @@ def _responses(scene: Scene, product: int | None, solve: Solve) -> Iterator[_Ter
         return
     if not is_along_axis(scene):
         layout = Layout.of(scene, product)
-        if not 2 * layout.drift <= _MOST_ORDER_FOR_FLOW:
-            raise refusal(difficulty(layout))
         problem = layout if layout.species.is_plain else Spheres(layout)
         yield _Term(_ALL_LINKS, 1, 1, Response(problem, solve))
         return

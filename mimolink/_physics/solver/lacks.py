@@ -1,17 +1,21 @@
 """What the multipoles have no terms for. `Layout.of` takes only the other scenes."""
 
 import itertools
+import math
 
 from mimolink._physics.clearance import least_gap
-from mimolink._physics.scene import Scene, Surface
+from mimolink._physics.scene import Scene, Surface, bounding_balls
 from mimolink._physics.shapes.ball import Ball
 from mimolink._physics.shapes.box import Box
 from mimolink._physics.shapes.plane import Plane
 from mimolink._physics.shapes.sector import Sector
 from mimolink._physics.shapes.shape import TOUCHING, Shape, Vector
+from mimolink._physics.solver.layout import Layout
+from mimolink._physics.solver.levels import difficulty
 from mimolink._physics.solver.species import Species, products_of
 
 MOST_SPHERES = 128
+_MOST_PECLET = 30
 _NEAR_SECTORS = 0.1
 """In radii. Nearer than this, a sector's harmonics die out too slowly."""
 _NEAR_CUBATURE = 0.1
@@ -19,7 +23,7 @@ _NEAR_CUBATURE = 0.1
 
 
 def lack_among_spheres(scene: Scene) -> str | None:
-    for lack in (_of_shapes, _of_overlaps, _of_sources, _of_species):
+    for lack in (_of_shapes, _of_overlaps, _of_sources, _of_species, _of_flow):
         if found := lack(scene):
             return found
     return None
@@ -114,3 +118,11 @@ def _of_species(scene: Scene) -> str | None:
                 "a flow in a closed vessel goes with unbinding or reactions only under degradation"
             )
     return None
+
+
+def _of_flow(scene: Scene) -> str | None:
+    """exp(κz) takes as many degrees on a sphere as its Péclet number."""
+    radius = float(bounding_balls(scene.surfaces)[1].max())
+    if radius * math.hypot(*scene.flow) / scene.diffusion <= _MOST_PECLET:
+        return None
+    return difficulty(Layout.of(scene))
