@@ -238,7 +238,7 @@ def test_spheres_in_shear_agree_with_a_walk_in_small_steps(molecules):
 @pytest.mark.slow
 @pytest.mark.parametrize("reactivity", [math.inf, 50])
 def test_in_a_very_fast_flow_a_sphere_takes_its_share_of_its_shadow(reactivity):
-    """One that meets it at b from its axis slides off, and survives with the chance (b/a)^(ka/D)."""
+    """One that meets it at b from its axis slides off, with the chance (b/a)^(ka/D)."""
     scene = duct([DISC], [ball([30, 3, 0], 4, reactivity=reactivity)], 1e8)
     assert_walks_to(0.16 / (1 + 2 * 100 / (4 * reactivity)), scene, [math.inf], 8000)
 
