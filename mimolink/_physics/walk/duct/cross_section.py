@@ -62,7 +62,7 @@ class Modes(NamedTuple):
 
     def decay(self, duration: float) -> Floats:
         """Of each, over that of the slowest, so that a long time does not underflow."""
-        return np.exp((self.rates[0] - self.rates) * duration)
+        return np.asarray(np.exp((self.rates[0] - self.rates) * duration))
 
     def series(self, duration: float) -> Floats:
         """[power of κ, mode, mode] of exp t(L + κw), over the slowest mode's decay."""

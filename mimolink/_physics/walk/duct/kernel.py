@@ -158,7 +158,7 @@ def _observe(scene: ScaledDuct, query: ScaledQuery, batch: Batch, lane: int, cou
             batch.places[rows.SHORTEST_LEAP + lane] = leaps.FORGETTING_TIME
     count = pool.record_observation(query, batch, lane, count, receiver, (x, y, z))
     pool.await_reading(query, batch, lane, batch.indices[READING + lane] + 1)
-    return count
+    return int(count)
 
 
 _loop = pool.loop_of(_see_to, _fill, _move_all)
