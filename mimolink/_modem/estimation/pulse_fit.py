@@ -114,7 +114,7 @@ def _height_effects(train: PulseTrain, whitener: Floats, first: int, count: int)
     ramps = sliding_window_view(ramp_response, count)[before - train.knots.astype(int)]
     slopes = np.diff(ramps, axis=0)
     slopes /= np.diff(train.knots)[:, None]
-    return np.diff(slopes, axis=0)
+    return np.asarray(np.diff(slopes, axis=0))
 
 
 def fit_drift(
