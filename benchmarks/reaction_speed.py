@@ -9,10 +9,9 @@ worst difference in the share of A that is left, over five times, as a root mean
 seeds. One thread; compile time is left out.
 """
 
-import resource
 import statistics
-import subprocess
 import sys
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -132,21 +131,17 @@ def converged() -> None:
         print(f"  {label:20}", found.mean(axis=0).round(4), f"± {error:.4f}", flush=True)
 
 
-def one_size(scale: float) -> None:
-    """In a process of its own, so that the peak of its memory is its own."""
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    seconds, _ = timed(engine, 2e-3, 0, scale=scale)
-    print(seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024)
-
-
 def growth() -> None:
+    """Memory is the peak of what is allocated, in a run of its own."""
     found = []
     for scale in (1, 10):
-        command = [sys.executable, __file__, str(scale)]
-        found.append(np.array(subprocess.check_output(command, text=True).split(), float))
-        print(
-            f"  {2 * MOLECULES * scale:10,} molecules {found[-1][0]:6.2f} s {found[-1][1]:5.0f} MB"
-        )
+        seconds, _ = timed(engine, 2e-3, 0, scale=scale)
+        tracemalloc.start()
+        engine(SLOT, 0, scale=scale)
+        megabytes = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+        found.append(np.array([seconds, megabytes]))
+        print(f"  {2 * MOLECULES * scale:10,} molecules {seconds:6.2f} s {megabytes:5.0f} MB")
     time, memory = found[1] / found[0]
     print(f"Ten times the molecules: {time:.1f}× the time, {memory:.1f}× the memory. Target: 12×")
 
@@ -154,10 +149,7 @@ def growth() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ml.MimolinkWarning)
     engine(4e-3, 0, scale=0.1)
-    parts = sys.argv[1:] or ["speed", "converged", "growth"]
-    if parts[0].isdigit():
-        one_size(int(parts[0]))
-    else:
-        REFERENCE = equation()
-        for part in parts:
-            {"speed": speed, "converged": converged, "growth": growth}[part]()
+    REFERENCE = equation()
+    parts = {"speed": speed, "converged": converged, "growth": growth}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
