@@ -40,8 +40,10 @@ class Arrays:
         delay.
     samples : array or None
         With several `receiver.samples`, the link's: as `readings`, with a last axis for them.
-    transmitter_positions, receiver_positions : array or None
-        If anything moves, [slot, antenna, xyz]: each centre at the start of the slot, in µm.
+    transmitter_positions : array or None
+        If anything moves, [slot, transmitter, xyz]: each centre at the start of the slot, in µm.
+    receiver_positions : array or None
+        The same, as [slot, receiver, xyz].
 
     Examples
     --------
