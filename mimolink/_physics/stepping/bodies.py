@@ -14,6 +14,7 @@ from mimolink._base.arrays import Array, Floats
 from mimolink._compiled.jit import jit
 from mimolink._physics.scene import Scene
 from mimolink._physics.shapes.ball import Ball
+from mimolink._physics.shapes.sector import Sector
 from mimolink._physics.shapes.span import Stretch
 from mimolink._physics.stepping.places import Paths, at_rest, patch_of, raised
 
@@ -85,7 +86,8 @@ def _movers(scene: Scene) -> tuple[Array, Floats]:
     shapes = [surface.shape for surface in scene.surfaces]
     parts = [*shapes, *(source.shape for source in scene.sources)]
     for number, (shape, motion) in enumerate(zip(parts, scene.motions, strict=True)):
-        if not motion.moves or getattr(shape, "index", 0):  # a later sector moves with the first
+        moves_with_the_first_sector = isinstance(shape, Sector) and shape.index > 0
+        if not motion.moves or moves_with_the_first_sector:
             continue
         source = number - len(shapes)
         is_passive = source < 0 and scene.surfaces[number].is_passive
