@@ -198,7 +198,9 @@ class OwnTaps:
 
 
 @pytest.mark.parametrize(
-    "channel", ["exact", "fitted", {"kind": "taps", "taps": [0.3]}, OwnTaps()], ids=str
+    "channel",
+    ["exact", "fitted", {"kind": "taps", "taps": [0.3]}, OwnTaps()],
+    ids=["exact", "fitted", "taps", "own"],
 )
 def test_channels_with_taps_refuse_by_name(channel):
     with pytest.raises(ml.InputError, match=r'receiver 0 has a finite .*kind = "particle"'):

@@ -20,6 +20,17 @@ def times_and_lags(table, bits, kappa):
     return times, lags
 
 
+@pytest.mark.parametrize("kappa", [2e3, 2e4, 2e5, 5e6])
+def test_a_nearly_sharp_law_is_right_to_a_small_share_of_its_width(kappa):
+    """By images, the density is the inverse Gaussian's times (1 − 2τ)/τ."""
+    times, _ = times_and_lags(exit_time_table(flow=True), EVERY_DRAW, kappa)
+    grid = (1 + np.linspace(-8, 8, 16_001) / np.sqrt(kappa)) / (2 * kappa)
+    density = (1 - 2 * grid) * grid**-2.5 * np.exp(-((1 - 2 * kappa * grid) ** 2) / (4 * grid))
+    exact = (np.cumsum(density) - density / 2) / density.sum()
+    for place in (6000, 7000, 8000, 9000, 10_000):
+        assert np.mean(times <= grid[place]) == pytest.approx(exact[place], abs=1.6e-4)
+
+
 @pytest.mark.parametrize("kappa", [1e-4, 0.029, 0.031, 0.7, 3.3, 40, 1e3, 1e7])
 def test_all_draws_together_have_the_moments_of_the_exact_laws(kappa):
     times, lags = times_and_lags(exit_time_table(flow=True), EVERY_DRAW, kappa)

@@ -22,6 +22,8 @@ from mimolink._compiled.lanes import (
 from mimolink._compiled.series import LN2, logarithm, polynomial
 from mimolink._physics.walk.exit_times import CELL_BITS, CELLS, LAST_ROW, ROW, TAIL
 
+_FIRST_BENT_ROW = LAST_ROW - 8
+"""From κ = 765 on."""
 _FRACTION_BITS = 23 - CELL_BITS
 # Taylor coefficients, highest power first, enough for float32 over the ranges used.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(6)))
@@ -109,7 +111,13 @@ def exit_time_in_flow(table: Array, bits: Lanes, kappa: Lanes) -> Lanes:
     index = convert(row, np.uint32) * ROW + column
     in_slower_flow = _interpolated(table, index, part)
     in_faster_flow = _interpolated(table, index + ROW, part)
-    return w_squared * fma(in_faster_flow - in_slower_flow, place - row, in_slower_flow)
+    part = place - row
+    rise = in_faster_flow - in_slower_flow
+    # Near pure drift the law is so narrow that the bend between two rows shows. There the quantile
+    # is 1/6 + bw + (1/12 + 3b²)w², by Cornish and Fisher's expansion of the inverse Gaussian.
+    bend = fma(3 * rise, rise, 1 / (12 * LAST_ROW**2)) * part * (1 - part)
+    bend = where(row < _FIRST_BENT_ROW, 0, bend)
+    return w_squared * (fma(rise, part, in_slower_flow) - bend)
 
 
 @inlined

@@ -99,7 +99,7 @@ def track(
         np.add.at(held, (news.reading[is_held], news.receiver[is_held]), 1)
         path_species[news.reading, news.molecule] = news.species if scene.chemistry else 0
 
-    query = Query(horizon=until, times=moments, everywhere=True, hit_points=True)
+    query = Query(horizon=until, times=moments, everywhere=True, hit_points=True, fine_points=True)
     with progress_bar("Walking", progress) as report:
         follow_releases(scene, releases, query, absorbed, seen, threads=threads, progress=report)
     shape = (len(scene.transmitters), molecules)
