@@ -20,7 +20,7 @@ import numpy as np
 from mimolink._modem.doubt import rival_odds
 from mimolink._modem.estimation.cell_noise import CellNoise
 from mimolink._modem.packets.packet import PacketFormat
-from mimolink._modem.packets.refinement import HOPELESS, refined
+from mimolink._modem.packets.refinement import HOPELESS, converge, refined
 from mimolink._modem.packets.superposition import FoundPacket, Superposition
 from mimolink._modem.timing.preamble_search import PreambleMatch, PreambleSearch, ShapeSearch
 from mimolink._modem.timing.word_rhythm import timed_by_words
@@ -202,11 +202,14 @@ def _best_trial(
     trials = [model.with_packet(number, forms[number], match) for number, match in rivals]
     costs = np.array([np.inf if _is_faint(trial) else trial.cost() for trial in trials])
     best = int(costs.argmin())
-    evidence = min(model.cost(), _cost_without_last(trials[best])) - costs
-    if evidence[best] < _LEAST_EVIDENCE:
+    evidence = _evidence(model, trials[best]) if np.isfinite(costs[best]) else -np.inf
+    if abs(evidence) < _LEAST_EVIDENCE:  # a weak packet's pulse may still be far from its best
+        converge(trials[best], trials[best].overlapping(trials[best].packets[-1]))
+        evidence = _evidence(model, trials[best])
+    if evidence < _LEAST_EVIDENCE:
         return None
     packet = trials[best].packets[-1]
-    packet.confidence = 1 / (1 + rival_odds(evidence[best] - _SEARCH_COST))
+    packet.confidence = 1 / (1 + rival_odds(evidence - _SEARCH_COST))
     close = (trials[n].packets[-1] for n in np.flatnonzero(costs < costs[best] + HOPELESS))
     packet.runners_up = [
         other
@@ -216,12 +219,12 @@ def _best_trial(
     return trials[best]
 
 
-def _cost_without_last(trial: Superposition) -> float:
-    """A trial fits the other packets further too, and that gain is no evidence for the new one."""
+def _evidence(model: Superposition, trial: Superposition) -> float:
+    """For the trial's last packet. What the others gain by being fitted further does not count."""
     control = trial.copy_with(trial.packets[:-1])
     if overlapping := control.overlapping(trial.packets[-1]):
         control.refit(overlapping, control.cells_around(overlapping))
-    return control.cost()
+    return min(model.cost(), control.cost()) - trial.cost()
 
 
 def _is_faint(trial: Superposition) -> bool:

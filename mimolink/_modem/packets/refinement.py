@@ -47,13 +47,13 @@ _CLEAR_GAIN = 5.0
 
 def refined(model: Superposition) -> Superposition:
     """The likeliest reading of the model's packets that was found."""
-    _converge(model, model.packets)
+    converge(model, model.packets)
     for _ in range(_MOST_SWEEPS):
         before = model
         for index in range(len(model.packets)):
             model = _best_reading(model, index)
         if model.cost() < before.cost() - _CLEAR_GAIN:
-            _converge(model, model.packets)
+            converge(model, model.packets)
         pairs = zip(model.packets, before.packets, strict=True)
         if all(packet.agrees_with(old.ratios) for packet, old in pairs):
             break
@@ -63,7 +63,7 @@ def refined(model: Superposition) -> Superposition:
     return model
 
 
-def _converge(model: Superposition, packets: Sequence[FoundPacket]) -> None:
+def converge(model: Superposition, packets: Sequence[FoundPacket]) -> None:
     """Expectation maximisation for these packets, until the decisions stand."""
     if not packets:
         return
@@ -101,7 +101,7 @@ def _with_reading(model: Superposition, index: int, packet: FoundPacket) -> Supe
     """A copy of the model in which this packet takes the place of one, and has converged."""
     trial = model.copy_with(model.packets)
     trial.packets[index] = packet
-    _converge(trial, [packet])
+    converge(trial, [packet])
     return trial
 
 
@@ -123,7 +123,7 @@ def _restarted(model: Superposition, index: int) -> Iterator[Superposition]:
         for _ in range(_STEADY_ROUNDS):
             trial.refit([fresh], cells, follow_drift=False)
             trial.decide([fresh], cells)
-        _converge(trial, [fresh])
+        converge(trial, [fresh])
         yield trial
 
 
@@ -204,5 +204,5 @@ def _trimmed(model: Superposition, index: int) -> Superposition:
     trial.refit([packet], trial.cells_around([packet]), follow_drift=False)
     if trial.cost() > model.cost():
         return model
-    _converge(trial, [packet])
+    converge(trial, [packet])
     return trial

@@ -155,7 +155,8 @@ class ShapeSearch(PreambleSearch):
         self._squares = np.maximum(totals, 1e-6 * totals.max() + 1e-300)
 
     def _merits(self, explained: Floats) -> Floats:
-        return -self._slots / 2 * np.log(np.maximum(1 - explained / self._squares, 1e-6))
+        unexplained = np.maximum(1 - explained / self._squares, 1e-6)
+        return np.asarray(-self._slots / 2 * np.log(unexplained))
 
 
 def trial_pulse(width: float) -> Floats:

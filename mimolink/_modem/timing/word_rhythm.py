@@ -58,7 +58,7 @@ def timed_by_words(
         match,
         merit=match.merit + max(float(merits.max()), 0.0),
         starts=np.array([pivot + offsets[offset] - middle * lengths[trial]]),
-        symbol_time=lengths[trial],
+        symbol_time=float(lengths[trial]),
     )
 
 
