@@ -101,6 +101,7 @@ def test_long_values_do_not_flood_a_scenarios_repr():
     assert len(scenario.link.sequence[0]) == 100_000
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_in_a_real_kernel_and_shows_its_figures():
     notebook = nbformat.read(TUTORIAL, as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]

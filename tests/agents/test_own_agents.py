@@ -348,6 +348,7 @@ def test_what_cannot_allow_for_agents_refuses_them():
             study(beside(echo))
 
 
+@pytest.mark.slow
 def test_sweeps_run_agents_on_workers_and_vary_their_keys():
     def local(node):
         while True:

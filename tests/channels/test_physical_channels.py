@@ -18,6 +18,7 @@ def link(channel, bits, **changes):
 @pytest.mark.parametrize(
     "medium", [{}, {"flow": [8, 3, 0], "degradation": 1}], ids=["still", "flow and decay"]
 )
+@pytest.mark.slow
 def test_exact_and_particle_links_with_full_memory_err_equally_often(medium):
     exact, particle = (
         ml.run(link(channel, 100_000, medium=medium), log=False, threads=1)

@@ -60,6 +60,7 @@ def test_a_pilot_lets_the_detector_learn_the_response():
     assert result.errors == 0
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_blocks_nor_threads(monkeypatch):
     monkeypatch.setattr(engine, "_MOLECULES_A_TASK", 50)
     first = arrays_of(EVERYTHING, block=1)

@@ -55,6 +55,7 @@ def test_once_shows_diagnostics_twice_shows_events_and_neither_changes_the_resul
     assert not structlog.is_configured()
 
 
+@pytest.mark.slow
 def test_a_sweep_names_the_point_and_the_worker(cli):
     options = ("--vary", "link.molecules=300,400", "--max-bits", 200, "--workers", 2)
     err = cli("sweep", "paper", *options, "--out", "sweep", "-v").err

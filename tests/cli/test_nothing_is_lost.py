@@ -107,6 +107,7 @@ def test_work_is_finished_and_saved_though_nobody_reads_the_output(arguments, sa
     assert (status, Path(saved).exists()) == (0, True)
 
 
+@pytest.mark.slow
 def test_a_kernel_with_wrong_bytes_is_compiled_again():
     script = "from mimolink._compiled.draws import *; print(words(np.uint64(1), 0, 1))"
     settings = {"env": {**os.environ, "NUMBA_CACHE_DIR": str(Path("cache").resolve())}}

@@ -150,6 +150,7 @@ def test_ports_that_cannot_be_had_are_explained(cli, tmp_path):
     assert cli("rig", "emulate", "paper").status == 2
 
 
+@pytest.mark.slow
 def test_the_terminal_shows_voltages_bits_and_letters_as_they_come(cli, bench, monkeypatch):
     screen = io.StringIO()
     console = Console(file=screen, force_terminal=True, force_interactive=True, width=60, height=20)
@@ -185,6 +186,7 @@ def test_a_receiver_gives_up_when_told_to(cli, bench):
     assert 20 < bench.now() < 40
 
 
+@pytest.mark.slow
 def test_a_tracking_receiver_is_given_the_time_that_it_needs_to_lock(cli, bench):
     sensors = ("--sensor", "rx0", "--sensor", "rx1", "--set", "link.symbol_time=1")
     cli("rig", "receive", "yonsei", *sensors, "--set", "link.pilot=16", "--wait", 5)

@@ -29,6 +29,7 @@ def recordings():
     return [f"{seed}.csv" for seed in range(4)]
 
 
+@pytest.mark.slow
 def test_calibration_finds_what_a_known_rig_is_like(cli):
     truth = steady().replace(puff=steady().puff.replace(beam=11))
     save_tabletop_model(truth, Path("truth.toml"), {})
@@ -60,6 +61,7 @@ def test_calibration_finds_what_a_known_rig_is_like(cli):
     assert cli("rig", "calibrate", "yonsei", "--out", "cal").status == 2
 
 
+@pytest.mark.slow
 def test_calibration_runs_on_boards(cli, monkeypatch):
     bench = LockstepBench(virtual_rig(Software(), ml.load("yonsei-siso")))
     monkeypatch.setattr("mimolink._hardware.binding.Bench", lambda: bench)
@@ -111,6 +113,7 @@ def test_every_option_of_a_fit_reaches_its_model(cli, recordings):
     assert tomllib.loads(Path("own.toml").read_text())["origin"]["credit"] == "Our lab"
 
 
+@pytest.mark.slow
 def test_a_fit_reads_files_as_people_have_them(cli, recordings):
     common = ("--distance", "90 cm", "--spray-at", 10, "--overwrite", "--out", "own.toml")
     clean = cli("rig", "fit", *recordings, *common, "--json").json["held_out"]

@@ -119,6 +119,7 @@ def test_a_full_disk_ends_the_run_clearly_and_leaves_a_readable_log(cli):
     assert len(list(Path("earlier").iterdir())) == 3
 
 
+@pytest.mark.slow
 def test_a_damaged_kernel_cache_is_compiled_again():
     script = "from mimolink._compiled.draws import *; print(words(np.uint64(1), 0, 1))"
     settings = {"env": {**os.environ, "NUMBA_CACHE_DIR": str(Path("cache").resolve())}}
@@ -175,7 +176,7 @@ def test_every_bundled_scenario_runs(name):
 )
 def test_every_bundled_script_runs(capsys, name, expected):
     scripts = bundled_files("scenarios", ".py")
-    assert len(scripts) == 22  # the others run beside the tests of what they show
+    assert len(scripts) == 32  # the others run beside the tests of what they show
     runpy.run_path(str(scripts[name]), run_name="__main__")
     assert expected in capsys.readouterr().out
 

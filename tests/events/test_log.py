@@ -252,6 +252,7 @@ def test_following_a_live_run_until_ctrl_c_ends_it():
     following.communicate()
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_a_readable_log_and_its_follower_stops(cli):
     running = start(*ENDLESS, "all")
     wait_for_log(100_000)

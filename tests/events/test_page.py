@@ -37,6 +37,7 @@ def test_a_long_run_is_thinned_and_jumps_from_error_to_error(opened):
     assert page.evaluate(RANGE) == [-0.5, 99_999.5]
 
 
+@pytest.mark.slow
 def test_zoom_hover_click_and_the_choice_of_link(cli, opened):
     cli("run", "paper", "--set", "link.bits=2000", "--out", "run")
     assert cli("log", "run", "--html", "run.html", "--slots", "500:").status == 0
@@ -62,6 +63,7 @@ def test_zoom_hover_click_and_the_choice_of_link(cli, opened):
     assert explanation(page)["statistic"] == pytest.approx(expected.statistic, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_text_from_a_log_stays_text_and_a_tabletop_run_shows(cli, opened):
     cli("run", "yonsei", "--out", "run")
     markup = "</script><img src=x onerror=alert(1)>{{7*7}}"

@@ -59,6 +59,7 @@ def test_a_faulty_agent_leaves_the_valves_shut_and_the_samples_saved(bench, amou
     assert not bench.rig.boards[0].chip._armed
 
 
+@pytest.mark.slow
 def test_a_relay_on_the_tabletop_costs_about_two_hops_errors():
     relay = ml.Relay(transmitters=[1], receivers=[0], detector="viterbi")
     scenario = YONSEI.replace(link={"bits": 300, "pilot": 64}, detector="viterbi", agents=[relay])

@@ -84,6 +84,7 @@ def test_the_receiver_alone_finds_a_frame_that_it_knows_nothing_about(bench, sta
     assert (replayed.message, replayed.bits) == ("YONSEI", 0)
 
 
+@pytest.mark.slow
 def test_sensor_boards_without_jumpers_are_used_in_order_with_a_warning(bench):
     bench.rig.boards[2].chip = Software().sensor(0)
     with pytest.warns(ml.MimolinkWarning, match="jumpers"):

@@ -27,6 +27,7 @@ def test_yonsei_comes_out_of_the_compiled_firmware(firmware, tmp_path):
     assert ml.replay("run").message == "YONSEI"
 
 
+@pytest.mark.slow
 def test_a_lockstep_run_repeats_byte_for_byte(firmware, tmp_path):
     scenario = ml.load("yonsei").replace(link={"sequence": "1001", "symbol_time": 1})
     for folder in ("first", "second"):

@@ -61,6 +61,7 @@ def run_with(bench, scenario, *sensors, **options):
     return run_on(bench, scenario, {"transmitter": "tx", "sensors": sensors}, **options)
 
 
+@pytest.mark.slow
 def test_yonsei_decodes_from_two_boards_that_only_print_analog_read():
     bench = bench_with(YONSEI, Printer("{a}\r\n"), Printer("{a}\r\n", 0.1, "Hello\r\n", 115200))
     result = run_with(bench, YONSEI, lines("rx0"), lines("rx1"), out="run")
@@ -217,6 +218,7 @@ def test_dropped_lines_are_reported_and_saved_with_their_port():
     assert dropped == [("rx0", "Brownout!")] * 3
 
 
+@pytest.mark.slow
 def test_a_telegram_arrives_from_boards_whose_numbers_fall_with_gas():
     class Falling(Printer):
         def run(self, seconds, received, volts):

@@ -179,6 +179,7 @@ def test_nothing_that_is_held_up_delays_a_spray(held_up, monkeypatch):
     assert (result.bits, result.errors) == (4, 0)
 
 
+@pytest.mark.slow
 def test_an_agents_spray_goes_before_the_search_for_the_frame(monkeypatch):
     order, push = [], StartSignalSlicer.push
 
@@ -198,6 +199,7 @@ def test_an_agents_spray_goes_before_the_search_for_the_frame(monkeypatch):
     assert order[:4] == ["agent", "search", "agent", "search"]
 
 
+@pytest.mark.slow
 def test_the_contract_check_passes_good_devices_and_sprays_only_when_asked():
     lamp = Lamp()
     assert ml.check_device(lamp) == {}

@@ -41,6 +41,7 @@ def test_endless_junk_takes_no_memory():
 
 
 @pytest.mark.parametrize("skew", [-2e-3, 2e-3])
+@pytest.mark.slow
 def test_a_clock_is_followed_through_wraps_long_delays_and_a_changing_rate(skew):
     generator = np.random.default_rng(0)
     host = 1000 + np.arange(0, 4500, 0.25)

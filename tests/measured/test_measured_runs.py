@@ -133,6 +133,7 @@ def test_neither_blocks_nor_the_detector_change_the_samples():
     assert a == b
 
 
+@pytest.mark.slow
 def test_a_run_is_repeated_and_replayed_from_its_folder_alone():
     edit("{ size = 1.0 }", "{ size = 35.0 }")
     first = ml.run(scenario(), out="first")

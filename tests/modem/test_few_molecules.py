@@ -108,6 +108,7 @@ def test_the_papers_fixed_threshold_is_pointed_out_where_nothing_reaches_it():
 
 
 @pytest.mark.parametrize("detector", ["adaptive", None])
+@pytest.mark.slow
 def test_no_larger_release_fails_the_target_that_the_fewest_reach(detector):
     scenario = ENZYMES.replace(medium={"degradation": 5}, link={"bits": 50}, detector=detector)
     with warnings.catch_warnings(action="ignore"):

@@ -74,6 +74,7 @@ def test_blocks_change_nothing_around_a_stretch(detector):
 
 
 @pytest.mark.parametrize("name", ["alternating", "zeros"])
+@pytest.mark.slow
 def test_waveforms_are_read_during_and_after(name):
     sequence = ["".join(map(str, column)) for column in payload(name, 330, 60).T]
     scenario = ml.load("yonsei").replace(link={"sequence": sequence, "pilot": 64}, detector="dfe")

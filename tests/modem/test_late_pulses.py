@@ -77,6 +77,7 @@ def test_the_last_bits_of_a_frame_are_heard_out(kind):
 
 @pytest.mark.parametrize("delay", [1, 255, 300, 1100, 5000])
 @pytest.mark.parametrize("detector", [*JOINT, {"kind": "zf-ex", "lag": "peak"}])
+@pytest.mark.slow
 def test_any_delay_is_waited_for(delay, detector):
     result = ml.run(delayed(delay, detector=detector), log=False)
     assert (result.errors, result.slots) == (0, 60)

@@ -51,6 +51,7 @@ def test_it_decodes_at_any_time_in_any_unit_with_sensors_of_any_speed(starts, de
 
 
 @given(st.lists(st.lists(st.integers(0, 4000), min_size=6, max_size=6), min_size=2, max_size=2))
+@pytest.mark.slow
 def test_the_cuts_between_pushes_change_nothing(cuts):
     traces = [trace(bits, 21.3, noise=0.02, decay=3) for bits in BITS.T]
     slicer, parts = StartSignalSlicer(link()), []

@@ -150,6 +150,7 @@ def test_a_failed_check_is_plain_and_the_papers_frame_has_none(cli):
     assert cli("run", "yonsei", "--no-log", "--json").json["check"] is None
 
 
+@pytest.mark.slow
 def test_the_onset_detector_has_honest_odds_and_needs_no_random_bits():
     scenario = ml.load("telegram", link={"bits": 1500}, code=None)
     rows = ml.run(scenario, arrays=True, log=False).arrays

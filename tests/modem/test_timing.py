@@ -53,6 +53,7 @@ def test_a_periodic_pilot_is_placed_by_the_silence_before_it():
 
 
 @pytest.mark.parametrize("pilot", [2, 24])
+@pytest.mark.slow
 def test_pushes_change_nothing(pilot):
     trace = Trace(slots=60, pilot=pilot, start_signal=True, links=2, uneven=True, outliers=0.005)
     sensors, bits, _ = trace.make()
@@ -120,6 +121,7 @@ def test_a_dead_sensor_is_named():
     np.testing.assert_array_equal(decided(VITERBI, trace.link(bits), parts)[0][:50, 0], bits[:, 0])
 
 
+@pytest.mark.slow
 def test_memory_stays_bounded_while_listening_and_while_tracking():
     trace = Trace(slots=1000, lead=700, per_slot=8)
     (sensor,), bits, _ = trace.make()
@@ -151,6 +153,7 @@ def test_the_tabletop_is_read_far_better_than_by_the_papers_rule(kind):
     assert new < min(1e-2, paper / 5)
 
 
+@pytest.mark.slow
 def test_the_papers_rule_gains_from_a_pilots_timing():
     scenario = ml.load("yonsei").replace(link={"bits": 500, "pilot": 64})
     start, track = (

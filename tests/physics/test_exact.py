@@ -35,6 +35,7 @@ def by_kelvin_images(setup):
 
 
 @pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.slow
 def test_matches_the_references(name):
     setup, expected = REFERENCES[name]
     fractions, errors = exact_curves(setup, TIMES)

@@ -35,6 +35,7 @@ def test_matches_the_references_at_ten_million_molecules(name):
     assert not within_sampling_error(found * 1.004, expected, TEN_MILLION)
 
 
+@pytest.mark.slow
 def test_matches_the_single_sphere_from_the_first_arrivals_to_infinity():
     times = [0.002, 0.005, *TIMES, 100, 1e4, 1e7, math.inf]
     found = absorbed_fractions(scene([[6, 0, 0]], [[0, 0, 0]], [4]), times, TEN_MILLION, seed=2)

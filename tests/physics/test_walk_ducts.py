@@ -205,6 +205,7 @@ def test_a_disc_that_is_seen_twice_keeps_its_azimuth_in_between():
     assert_mean(first[:, 1] * second[:, 1], covariance)
 
 
+@pytest.mark.slow
 def test_hit_points_lie_on_their_surfaces_and_an_end_is_hit_where_the_flux_is():
     receivers = [end_at(20_000), {"span": [0, 5], "reactivity": 20}, ball([20, 3, 3], 3)]
     scenario = scenario_of([DISC], receivers, 100, (10_000, 0, 0), duct={"radius": 10})
@@ -274,6 +275,7 @@ def test_surfaces_that_unbind_agree_with_the_solver(receiver, lining):
 
 
 @pytest.mark.parametrize("product", [0, 1])
+@pytest.mark.slow
 def test_species_with_their_own_diffusion_agree_with_the_solver(product):
     plain = duct([[0, 4, 0]], [stretch(30, 60), {"span": [20, 40], "reactivity": 10}], 150)
     scene = reacting(plain, [100, 30], [(0, 1, 5), (1, 0, 2)])

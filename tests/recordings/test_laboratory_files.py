@@ -177,6 +177,7 @@ def test_two_boards_keep_the_lag_between_their_clock_times():
 
 
 @pytest.mark.parametrize("seconds", [50, 300])
+@pytest.mark.slow
 def test_the_run_that_holds_the_frame_is_decoded(seconds):
     sensor, options = sent_and_options(Trace(slots=80, per_slot=10))
     times = np.arange(0, seconds, 0.2)

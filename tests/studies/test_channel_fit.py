@@ -19,6 +19,7 @@ def own(**changes):
     return ml.load("paper", channel={"model": None}, link={"bits": 2000}, **changes)
 
 
+@pytest.mark.slow
 def test_fixed_step_curves_give_the_published_coefficients():
     fit = ml.fit_channel("paper", method="fixed-step", step="0.4 ms", molecules=500 * 5000)
     assert fit.coefficients[0] == pytest.approx(PUBLISHED, abs=0.015)
@@ -50,6 +51,7 @@ def test_the_form_is_recovered_from_its_own_curve(b1, b2, b3):
     assert fit_curve(times, curve, 2, 4, 50)[0] == pytest.approx([b1, b2, b3], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_over_seeds():
     fits = [ml.fit_channel(own(seed=seed), molecules=20_000) for seed in range(60)]
     scatter = np.std([fit.coefficients[0] for fit in fits], axis=0, ddof=1)
@@ -97,6 +99,7 @@ def test_until_sets_the_times_that_are_fitted():
         assert miss_at_the_end(until="60 s") < miss_at_the_end() / 3
 
 
+@pytest.mark.slow
 def test_a_fit_its_file_its_log_and_no_model_all_give_one_link():
     fit = ml.fit_channel("paper")
     fit.save("mine.toml")

@@ -99,6 +99,7 @@ def test_a_recording_that_ends_early_loses_bits_and_says_so():
     assert decode([bits], symbols=None).bits == result.bits
 
 
+@pytest.mark.slow
 def test_several_sensors():
     bits = saved(TRACE.but(links=2, crosstalk=0.4), "t,a,b")
     assert list(decode(bits).bits) == bits
@@ -107,6 +108,7 @@ def test_several_sensors():
     assert list(decode(bits[:1]).bits) == bits
 
 
+@pytest.mark.slow
 def test_sensors_can_be_combined():
     trace = TRACE.but(slots=150, pilot=50, noise=0.55, dose_spread=0)
     (sensor,), bits, _ = trace.but(noise=0).make()

@@ -40,6 +40,7 @@ def test_a_window_that_is_cut_early_repeats_no_slot(monkeypatch):
     assert result.estimated_ber < 1e-3
 
 
+@pytest.mark.slow
 def test_hindsight_reads_through_a_step_in_the_baseline():
     trace = TRACE.but(pulse="square", baseline_step=1, slots=90, per_slot=1, lead=5)
     live, reviewed = decoded(trace, timing="live"), decoded(trace)
@@ -63,6 +64,7 @@ def test_the_doubtful_stretch_is_where_the_signal_stops():
     assert rows.error_chance[(rows.bit != rows.sent) & rows.sent.notna()].min() > 0.05
 
 
+@pytest.mark.slow
 def test_samples_lost_without_a_trace_in_the_clock_are_noticed():
     def with_loss(times, values):
         return times[:-4], np.delete(values, range(400, 404))
@@ -80,6 +82,7 @@ def test_the_estimate_follows_the_errors_in_noise():
 @pytest.mark.parametrize(
     "changes", [{"levels": 4, "saturation": 0.3}, {"levels": 8, "pulse": "puff"}]
 )
+@pytest.mark.slow
 def test_levels_carry_their_gray_code(changes):
     trace = Trace(slots=100, pilot=64, dose_spread=0.005, noise=0.005, **changes)
     sent, width = trace.make()[1][:, 0].tolist(), trace.levels.bit_length() - 1

@@ -178,6 +178,7 @@ def test_the_relay_is_halfway_on_equal_terms_and_matches_numpy():
         assert_same_rate(result.ber, result.bits, np.mean(ends != bits), len(bits))
 
 
+@pytest.mark.slow
 def test_the_achievable_rate_of_the_theory_is_that_of_a_run():
     rates = script("achievable_rate")["rates"]
     assert len(rates) == 4

@@ -24,6 +24,7 @@ def _short_frames(monkeypatch):
     monkeypatch.setattr(budget, "LONGEST_RUN", 20_000)
 
 
+@pytest.mark.slow
 def test_frames_hold_every_bit_and_resume_to_the_same_table():
     (row,) = sweep(out="s", replications=2)
     assert row["bits"] == 2 * 2 * 100_003

@@ -70,6 +70,7 @@ def test_a_generator_made_before_the_sweep_draws_afresh_in_each_replication(hold
     assert MODULE_GENERATOR.bit_generator.state == before
 
 
+@pytest.mark.slow
 def test_workers_draw_the_same_from_held_generators():
     channels = {name: make() for name, make in HOLDERS.items()}
     rows = [

@@ -71,6 +71,7 @@ def rows(scenario, **options):
 
 
 @pytest.mark.parametrize("name", EDITS)
+@pytest.mark.slow
 def test_a_change_to_an_imported_module_is_refused_by_name(mydet, name):
     EDITS[name](mydet)
     with pytest.raises(ml.InputError, match=rf"another result on a worker.*{name}.*workers=1"):
@@ -83,6 +84,7 @@ def test_an_agents_constant_is_compared_too(mydet):
         rows(SHORT.replace(agents=[ml.Agent(mydet.jammer, [1])]), workers=2)
 
 
+@pytest.mark.slow
 def test_the_fix_gives_one_table_everywhere(mydet):
     detector = mydet.Cut()
     detector.level = 30
@@ -91,6 +93,7 @@ def test_the_fix_gives_one_table_everywhere(mydet):
         assert rows(scenario, workers=2) == rows(scenario, workers=1)
 
 
+@pytest.mark.slow
 def test_a_value_that_changes_no_result_is_only_told(mydet):
     scenario = SHORT.replace(detector=mydet.Counting())
     here = rows(scenario, workers=1)
@@ -98,10 +101,12 @@ def test_a_value_that_changes_no_result_is_only_told(mydet):
         assert rows(scenario, workers=2) == here
 
 
+@pytest.mark.slow
 def test_a_component_with_draws_of_its_own_still_runs(mydet):
     assert len(rows(SHORT.replace(detector=mydet.Dithering()), workers=2)) == 2
 
 
+@pytest.mark.slow
 def test_a_workers_records_reach_the_applications_logging_with_their_context(caplog):
     class Talking:
         def decide(self, readings):
@@ -203,6 +208,7 @@ def threaded_cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.slow
 def test_threads_of_a_dask_worker_do_not_share_their_draws(threaded_cluster):
     class Fading:
         own = np.random.default_rng(1)

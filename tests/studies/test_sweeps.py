@@ -69,6 +69,7 @@ def test_a_point_is_the_run_of_its_scenario_and_detectors_share_the_draws():
     assert replicated[4]["bits"] == 120_000
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_even_under_a_budget_and_take_local_classes():
     class Local(Threshold):
         pass

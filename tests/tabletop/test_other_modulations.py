@@ -33,6 +33,7 @@ def test_one_nozzles_levels_are_told_apart_where_the_sprays_are_even():
     assert ml.run(scenario.replace(geometry={"antennas": 1}, link={"bits": 300})).ber < 0.02
 
 
+@pytest.mark.slow
 def test_csk_sets_the_length_of_a_spray_on_a_board():
     link = {"sequence": ["00011110", "10110100"], "pilot": 20}
     scenario = YONSEI.replace(modulation="csk", detector="dfe", link=link)

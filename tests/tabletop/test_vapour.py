@@ -145,6 +145,7 @@ def test_the_bundled_model_is_the_fit_to_the_recordings():
     assert found.sensor.model_dump() == pytest.approx(MODEL.sensor.model_dump(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_fit_predicts_recorded_shots_that_were_left_out():
     summary = held_out_errors(cross_validate(recorded_shots([100, 110, 120, 130])))
     assert summary["median_error"] < 0.05
