@@ -39,6 +39,12 @@ def warn_of_idle_keys(scenario: ResolvedScenario, changed: Collection[str], is_n
                     f"{name} has no effect: a measured channel is the testbed as it was recorded, "
                     "with its antennas and distances. Remove it."
                 )
+    is_asked = is_new or is_changed("channel.kind") or is_changed("geometry.transmitters")
+    if is_asked and scenario.channel.kind == "taps" and not scenario.scene.has_only_point_releases:
+        warn(
+            "a transmitter's size, delay and duration have no effect: the channel's taps are "
+            "given. Put them into the taps, or use another channel."
+        )
     for key, cause, reason in _idle_keys(scenario):
         section, _, field = key.partition(".")
         is_set = field in getattr(getattr(scenario, section), "model_fields_set", ())

@@ -24,6 +24,7 @@ from mimolink._scenario.components import Sections
 from mimolink._scenario.consistency import require_consistency
 from mimolink._scenario.geometry import LISTED_KEYS, OF_EACH_ANTENNA, RECTANGLE_KEYS, Geometry
 from mimolink._scenario.idle_keys import warn_of_idle_keys
+from mimolink._scenario.inner_keys import with_inner_key
 from mimolink._scenario.measured_layout import stand_in_geometry
 from mimolink._scenario.reactions import (
     ReactionKeys,
@@ -312,9 +313,27 @@ def dotted_keys(changes: Mapping[str, Any]) -> set[str]:
     return {f"{name}.{key}" for name in tables for key in tables[name]} | (changes.keys() - tables)
 
 
+def _with_whole_values(
+    name: str, table: Mapping[str, Any], changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """With a change such as "duct.radius" turned into one of all the `duct`."""
+    whole = {key: value for key, value in changes.items() if "." not in str(key)}
+    for key in [key for key in changes if key not in whole]:
+        outer, *path = key.split(".")
+        before = whole.get(outer, table.get(outer))
+        if before is None and path[0].isdecimal():
+            raise InputError(
+                f"{name}.{key} is in a list {name}.{outer}, and there is none. Add it."
+            )
+        whole[outer] = with_inner_key(before, path, changes[key], f"{name}.{outer}")
+    return whole
+
+
 def merged(name: str, table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A section's keys after some changes, without the old ones that those make meaningless."""
     kept = dict(table)
+    if name == "geometry":
+        changes = _with_whole_values(name, table, changes)
     groups = _ALTERNATIVES.get(name, ())
     for chosen in groups:
         # A reactivity alone is no new layout, and must not take the lists away.

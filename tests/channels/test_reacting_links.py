@@ -98,7 +98,8 @@ def test_an_explanation_credits_a_product_to_its_release(channel):
 
 
 def test_a_sweep_takes_a_rate():
-    rows = ml.sweep(CONVERTED, {"reactions.0.rate": [0.3, 30]}, workers=1).rows
+    rows = ml.sweep(CONVERTED, {"reactions.0.rate": [0.3, "0.03 /ms"]}, workers=1).rows
+    assert [row["reactions.0.rate"] for row in rows] == [0.3, 30]
     assert rows[0]["ber"] > 0.05 > rows[1]["ber"]
 
 

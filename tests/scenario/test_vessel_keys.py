@@ -156,3 +156,34 @@ def test_an_equation_and_its_rate_are_read_as_people_write_them(equation, rate, 
 def test_a_reaction_that_cannot_be_is_refused(equation, rate, message):
     with pytest.raises(ml.InputError, match=message):
         reacting(equation, rate)
+
+
+def test_a_key_within_the_geometry_is_set_by_its_path(cli):
+    changes = {"duct.radius": "0.01 mm", "receivers.0.point.0": 400, "transmitters.0.delay": 1}
+    written = {
+        "duct": {"radius": 10},
+        "transmitters": [{"span": [0, 0], "delay": 1}],
+        "receivers": [{"point": [400, 0, 0], "normal": [-1, 0, 0]}],
+    }
+    expected = ml.load("vessel", geometry=written)
+    assert ml.load("vessel", geometry=changes) == expected
+    assert ml.load("vessel").replace(geometry=changes) == expected
+    flags = [f"--set=geometry.{key}={value}" for key, value in changes.items()]
+    found = cli("channel", "vessel", *flags, "--at", "1.4", "--json").json["fraction"]
+    assert found == ml.channel_response(expected, 1.4).fraction.tolist()
+    delayed = scenario([SPHERE]).replace(geometry={"transmitters.0.delay": 2})
+    assert delayed == scenario([SPHERE], [{"center": [0, 0, 0], "delay": 2}])
+    for key, message in (("receivers.1.radius", "list of 1"), ("obstacles.0.radius", "is none")):
+        with pytest.raises(ml.InputError, match=message):
+            delayed.replace(geometry={key: 1})
+
+
+def test_a_sweep_labels_an_inner_key_in_the_usual_units():
+    vessel = ml.load("vessel", link={"bits": 50}, detector="dfe")
+    rows = ml.sweep(vessel, {"geometry.duct.radius": ["0.005 mm", 15]}, workers=1).rows
+    assert [row["geometry.duct.radius"] for row in rows] == [5, 15]
+
+
+def test_a_delay_that_given_taps_cannot_show_is_warned_of():
+    with pytest.warns(ml.MimolinkWarning, match="delay and duration have no effect"):
+        scenario([SPHERE], [{"center": [0, 0, 0], "delay": 2}], channel=ml.TapChannel(taps=[0.3]))

@@ -15,6 +15,7 @@ from mimolink._base.progress import steps
 from mimolink._base.settings import CUSTOM, Settings
 from mimolink._base.units import denoised, is_time_span
 from mimolink._scenario import kinds
+from mimolink._scenario.inner_keys import inner_value
 from mimolink._scenario.loading import by_section
 from mimolink._scenario.provenance import model_text
 from mimolink._scenario.scenario import Scenario, as_tables, resolve
@@ -190,7 +191,7 @@ def _label(scenario: Scenario, key: str, given: Any) -> Any:
     if section is None and name in kinds.KINDS and inner in ("", "kind"):
         return "bcsk" if name == "modulation" else "none"
     if inner:
-        value = as_tables(scenario).get(name, {}).get(inner, "default")
+        value = inner_value(as_tables(scenario), key.split("."), "default")
         if isinstance(value, dict) and value.get("kind") == CUSTOM:
             return value["class"]
         return json.dumps(value) if isinstance(value, list | dict) else value
