@@ -121,13 +121,14 @@ def converged() -> None:
     """Ten times the rate, where it no longer matters. Smoldyn's step is then halved."""
     rate = 10 * RATE
     print(f"  {'the equation':20}", equation(rate).round(4))
-    for label, run, step in (
-        ("mimolink", engine, None),
-        ("Smoldyn, 0.2 ms", smoldyn_run, 2e-4),
-        ("Smoldyn, 0.1 ms", smoldyn_run, 1e-4),
+    for label, run, step, seeds in (
+        ("mimolink", engine, None, range(1, 9)),
+        ("mimolink, 0.02 ms", engine, 2e-5, range(1, 9)),
+        ("Smoldyn, 0.2 ms", smoldyn_run, 2e-4, SEEDS),
+        ("Smoldyn, 0.1 ms", smoldyn_run, 1e-4, SEEDS),
     ):
-        found = np.array([run(step, seed, rate, 0.125) for seed in SEEDS])
-        error = found.std(axis=0, ddof=1).max() / len(SEEDS) ** 0.5
+        found = np.array([run(step, seed, rate, 0.125) for seed in seeds])
+        error = found.std(axis=0, ddof=1).max() / len(seeds) ** 0.5
         print(f"  {label:20}", found.mean(axis=0).round(4), f"± {error:.4f}", flush=True)
 
 
