@@ -74,8 +74,11 @@ class ChannelAdapter:
     @property
     def steps_molecules(self) -> bool:
         """Whether it serves a scene with no linear response, as a user's methods cannot."""
-        is_unchanged = inherits(self.given, "start") and self.has_built_in_fractions
-        return self._declares("_walks_molecules") and is_unchanged
+        return self._declares("_walks_molecules") and self._keeps_our_physics
+
+    @property
+    def _keeps_our_physics(self) -> bool:
+        return inherits(self.given, "start") and self.has_built_in_fractions
 
     @property
     def _is_ours(self) -> bool:
@@ -98,8 +101,7 @@ class ChannelAdapter:
     @property
     def follows_reactions(self) -> bool:
         """The exact and the particle channel do, unless a subclass has changed their physics."""
-        is_unchanged = self.has_built_in_fractions and inherits(self.given, "start")
-        return is_unchanged and self._has("_product_fractions")
+        return self._keeps_our_physics and self._has("_product_fractions")
 
     @property
     def has_response(self) -> bool:

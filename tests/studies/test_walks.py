@@ -87,7 +87,7 @@ def test_the_animation_of_a_duct_accounts_for_bound_and_changed_molecules(opened
     cells = (row.split("\t") for row in page.inner_text("#counts").strip().splitlines())
     rows = {name: int(count) for name, count in cells}
     assert rows["of those, A"] + rows["of those, B"] + rows["receiver 1 (absorbs)"] == 2000
-    assert "decayed" not in rows
+    assert "decayed or reacted" not in rows
     shown = np.array([rows["bound to receiver 0"], rows["receiver 1 (absorbs)"]])
     expected = ml.channel_response(vessel.replace(reactions=None), 1, species="A").fraction.ravel()
     assert within_sampling_error(shown / 2000, expected, 2000)

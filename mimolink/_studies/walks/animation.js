@@ -145,7 +145,8 @@ function showCounts(frame) {
     else if (kind !== "reflects" && kind !== "unbinds") rows.push([`${name} (${kind})`, taken[number]]);
   });
   const decayed = molecules - data.free[frame] - taken.reduce((sum, count) => sum + count);
-  if (decayed > 0) rows.push([data.times[frame] < data.releasedBy ? "still to come, or decayed" : "decayed", decayed]);
+  const lost = data.species.length ? "decayed or reacted" : "decayed";
+  if (decayed > 0) rows.push([data.times[frame] < data.releasedBy ? `still to come, or ${lost}` : lost, decayed]);
   byId("counts").replaceChildren(
     ...rows.map(([name, count]) => {
       const row = document.createElement("tr");
