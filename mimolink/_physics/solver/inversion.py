@@ -51,7 +51,7 @@ def lack_of(scene: Scene) -> str | None:
         return dependence
     for number, source in enumerate(scene.sources):
         if source.shape and not isinstance(source.shape, Ball | Box | Stretch):
-            kind = type(source.shape).__name__.lower()
+            kind = source.shape.name
             return f"it cannot average over a {kind}, which transmitter {number} is"
     if is_along_axis(scene):
         return lack_along_axis(scene) or lack_of_reach(scene)

@@ -34,8 +34,7 @@ def _of_shapes(scene: Scene) -> str | None:
     for surface, name in zip(surfaces, scene.surface_names, strict=True):
         served = Plane if surface.role == "wall" else Ball
         if not isinstance(surface.shape.whole, served):
-            kind = type(surface.shape).__name__.lower()
-            return f"among spheres it has no terms for a {kind}, which {name} is"
+            return f"among spheres it has no terms for a {surface.shape.name}, which {name} is"
         if isinstance(surface.shape, Sector) and surface.is_passive and any(scene.flow):
             return f"it takes passive sectors only in still fluid, and {name} is one"
     walls = [surface for surface in surfaces if surface.role == "wall"]

@@ -267,7 +267,7 @@ def _describe(row: Any, shape: Shape, name: str) -> None:
         point = shape.bounds.center
         vector = ((shape.end - shape.start) / 2, math.inf, math.inf)
     else:
-        kind = type(shape).__name__.lower()
+        kind = shape.name
         raise InputError(f"molecules that are stepped together cannot meet {name}, a {kind}.")
     for field, value in zip("xyzabc", (*point, *vector), strict=True):
         row[field] = value

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimolink._base.arrays import Array, Floats
-from mimolink._physics.scene import Reading, Scene
+from mimolink._physics.scene import Scene
 
 
 class Species(NamedTuple):
@@ -58,7 +58,4 @@ def species_of(scene: Scene) -> Species:
 
 def binds(scene: Scene) -> bool:
     """Whether some surface lets molecules go again, or counts those that it has bound."""
-    return any(
-        surface.unbinding or (surface.reading is Reading.HELD and not surface.is_passive)
-        for surface in scene.surfaces
-    )
+    return any(surface.binds for surface in scene.surfaces)

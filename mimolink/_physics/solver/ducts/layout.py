@@ -37,7 +37,7 @@ def lack_along_axis(scene: Scene) -> str | None:
     for surface, name in zip(scene.surfaces, scene.surface_names, strict=True):
         shape = surface.shape
         if not isinstance(shape, Plane | Span | Cylinder):
-            kind = type(shape.whole).__name__.lower()
+            kind = shape.whole.name
             return f"in a duct it takes stretches, rings and planes, and {name} is a {kind}"
         if isinstance(shape, Plane) and not _is_across(shape, axis) and not _is_idle(surface, axis):
             return f"it takes planes that are parallel, and {name} is at an angle to receiver 0"

@@ -243,7 +243,7 @@ def _bodies(scene: Scene) -> list[Shape]:
         if not surface.is_passive and not isinstance(surface.shape, Ball):
             raise InputError(
                 f"the particle walk does not serve {name} in a duct: a "
-                f"{type(surface.shape).__name__.lower()} whose surface is {surface.kind}."
+                f"{surface.shape.name} whose surface is {surface.kind}."
             )
         bodies.append(surface.shape)
     return bodies

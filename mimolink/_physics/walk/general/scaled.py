@@ -165,7 +165,7 @@ def shape_tables(
             surface = surfaces[number]
             raise InputError(
                 f"the particle walk does not serve {scene.surface_names[number]}: a "
-                f"{type(surface.shape).__name__.lower()} whose surface is {surface.kind}."
+                f"{surface.shape.name} whose surface is {surface.kind}."
             )
     reactivities = np.array([surface.reactivity for surface in surfaces])
     reactivities = np.minimum(reactivities * (units.size / scene.diffusion), ABSORBING)
