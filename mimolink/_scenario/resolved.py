@@ -55,8 +55,11 @@ class ResolvedScenario:
     code: object
     reactions: tuple[ReactionKeys, ...]
     given_sections: frozenset[str]
-    names_its_detector: bool
-    """If not, `detector` is the usual one, and a run may choose another."""
+
+    @property
+    def names_its_detector(self) -> bool:
+        """If not, `detector` is the usual one, and a run may choose another."""
+        return "detector" in self.given_sections
 
     @property
     def scene(self) -> Scene:

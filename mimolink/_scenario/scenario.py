@@ -232,7 +232,6 @@ def resolve(scenario: Scenario) -> ResolvedScenario:
         code=scenario.code,
         reactions=scenario.reactions,
         given_sections=frozenset(scenario.model_fields_set),
-        names_its_detector="detector" in scenario.model_fields_set,
     )
 
 
