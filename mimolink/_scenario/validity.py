@@ -1,6 +1,5 @@
 """How far a finished run's error rate and its interval can be trusted."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -264,9 +263,13 @@ def _overlap_caveat(scenario: Scenario, wiring: Wiring) -> str | None:
     resolved = resolve(scenario)
     if resolved.channel.follows_molecules:
         return None
-    surfaces = resolved.scene.surfaces
-    passive = [number for number in wiring.receivers if surfaces[number].is_passive]
-    for first, second in itertools.combinations(passive, 2):
+    scene = resolved.scene
+    surfaces = scene.surfaces
+    passive = np.array([n for n in wiring.receivers if surfaces[n].is_passive], np.int64)
+    # Only those whose balls meet need the slower test of their shapes.
+    apart = np.linalg.norm(scene.centers[passive, None] - scene.centers[passive], axis=2)
+    is_near = apart < scene.radii[passive, None] + scene.radii[passive]
+    for first, second in passive[np.argwhere(np.triu(is_near, 1))].tolist():
         if may_overlap(surfaces[first].shape, surfaces[second].shape):
             return (
                 f"receivers {first} and {second} overlap, and so count the same molecules. This "
