@@ -23,7 +23,8 @@ def warn_of_idle_keys(scenario: ResolvedScenario, changed: Collection[str], is_n
     """
 
     def is_changed(key: str) -> bool:
-        return key in changed or key.partition(".")[0] in changed
+        is_within = any(other.startswith(f"{key}.") for other in changed)
+        return is_within or key in changed or key.partition(".")[0] in changed
 
     if (
         scenario.link

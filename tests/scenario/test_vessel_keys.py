@@ -187,3 +187,10 @@ def test_a_sweep_labels_an_inner_key_in_the_usual_units():
 def test_a_delay_that_given_taps_cannot_show_is_warned_of():
     with pytest.warns(ml.MimolinkWarning, match="delay and duration have no effect"):
         scenario([SPHERE], [{"center": [0, 0, 0], "delay": 2}], channel=ml.TapChannel(taps=[0.3]))
+    given = ml.load(
+        "paper",
+        geometry={"transmitters": [[0, 0, 0]], "receivers": [SPHERE]},
+        channel=ml.TapChannel(taps=[0.3]),
+    )
+    with pytest.warns(ml.MimolinkWarning, match="delay and duration have no effect"):
+        given.replace(geometry={"transmitters.0.delay": 2})
